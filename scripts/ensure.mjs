@@ -6,6 +6,8 @@ import { fail, npmInstall, root, runStep } from './npm.mjs';
 
 const STAMP = join(root, '.cache/build-stamp');
 const TYPESCRIPT = 'node_modules/typescript/package.json';
+const BUNDLER = 'node_modules/rolldown/package.json';
+const BUNDLE_SCRIPT = 'scripts/bundle.mjs';
 
 function readJson(path) {
   return existsSync(join(root, path)) ? JSON.parse(readFileSync(join(root, path), 'utf8')) : undefined;
@@ -34,15 +36,15 @@ function isInstalled() {
 }
 
 function install() {
-  // The flag overrides NODE_ENV=production. The compiler's binary is an optional dependency.
+  // The flag overrides NODE_ENV=production. The binaries of the build tools are optional dependencies.
   npmInstall('Installing dependencies', root, ['ci', '--include=dev', '--include=optional', '--include=peer']);
 }
 
-/** Covers dist/ too, since the compiler's own record does not notice an output that was edited or deleted. */
+/** Covers dist/ too, so that an output that was edited or deleted is built again. */
 function fingerprint() {
   const hash = createHash('sha256');
   const files = ['lib', 'dist'].flatMap((folder) => filesUnder(folder).map((name) => join(folder, name)));
-  for (const file of ['tsconfig.json', TYPESCRIPT, ...files]) {
+  for (const file of ['package.json', 'tsconfig.json', TYPESCRIPT, BUNDLER, BUNDLE_SCRIPT, ...files]) {
     hash.update(`\0${file}\0`).update(readFileSync(join(root, file)));
   }
   return hash.digest('hex');
@@ -50,11 +52,11 @@ function fingerprint() {
 
 function build() {
   if (existsSync(STAMP) && readFileSync(STAMP, 'utf8') === fingerprint()) return;
-  rmSync(join(root, readJson('tsconfig.json').compilerOptions.tsBuildInfoFile), { force: true });
-  for (const name of filesUnder('dist')) {
-    if (!existsSync(join(root, 'lib', name.replace(/\.(js|d\.ts)$/, '.ts')))) rmSync(join(root, 'dist', name));
-  }
-  runStep('Building', process.execPath, [join(root, 'node_modules/typescript', readJson(TYPESCRIPT).bin.tsc)]);
+  rmSync(join(root, 'dist'), { recursive: true, force: true });
+  runStep('Building the types', process.execPath, [
+    join(root, 'node_modules/typescript', readJson(TYPESCRIPT).bin.tsc),
+  ]);
+  runStep('Building the code', process.execPath, [join(root, BUNDLE_SCRIPT)]);
   mkdirSync(join(root, '.cache'), { recursive: true });
   writeFileSync(STAMP, fingerprint());
 }
@@ -69,6 +71,6 @@ export function ensureReady() {
 /** For npm's `prepare`, which runs at the end of an install: it leaves that install alone if it can build with it. */
 export function ensureBuilt() {
   requireNodeVersion();
-  if (readJson(TYPESCRIPT) === undefined) install();
+  if ([TYPESCRIPT, BUNDLER].some((tool) => readJson(tool) === undefined)) install();
   build();
 }

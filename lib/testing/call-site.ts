@@ -1,6 +1,6 @@
 /** Enough to get past the library's own frames and those of a framework. */
 const FRAMES = 50;
-const THIS_FILE = /([^( ]*)testing[\\/]call-site\.[jt]s:/;
+const THIS_FILE = /([^( ]*dist[\\/])testing[\\/]index\.js:/;
 const LOCATED = /:\d+:\d+\)?$/;
 const NOT_THE_CALLER = /[( ]node:|node_modules[\\/]@opentelemetry[\\/]/;
 
@@ -9,7 +9,7 @@ export type CallSite = () => string;
 
 function describe(stack: string): string {
   const frames = stack.split('\n').filter((line) => LOCATED.test(line));
-  // In a bundle the library has no folder of its own, and the nearest frame has to do.
+  // In an application's bundle the library has no folder of its own, and the nearest frame has to do.
   const library = THIS_FILE.exec(stack)?.[1];
   const outside = frames.filter((frame) => !NOT_THE_CALLER.test(frame) && !(library && frame.includes(library)));
   const frame = outside.find((each) => !each.includes('node_modules')) ?? outside[0];

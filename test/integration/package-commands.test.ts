@@ -50,7 +50,7 @@ test('an output that was deleted, edited, left over or outdated is put right', a
   }
   appendFileSync(join(cwd, 'lib/index.ts'), 'export const added: number = 1;\n');
   await run('npm', ['run', 'build'], options());
-  assert.match(readFileSync(entry, 'utf8'), /exports\.added = 1/);
+  assert.match(readFileSync(entry, 'utf8'), /exports\.added = /);
 });
 
 test('npm test installs what is missing, and fails when a test fails', async () => {
