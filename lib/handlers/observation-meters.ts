@@ -13,6 +13,7 @@ export interface NarrowedMeter {
 /** The meters that the observations of one name feed, declared once. */
 export class ObservationMeters {
   readonly name: string;
+  readonly spec: ObservationSpec | undefined;
   readonly timer: Slot;
   readonly active: NarrowedMeter;
   readonly extraTimers: readonly NarrowedMeter[];
@@ -25,6 +26,7 @@ export class ObservationMeters {
   constructor(declarations: Declarations, name: string, spec: ObservationSpec | undefined) {
     this.declarations = declarations;
     this.name = name;
+    this.spec = spec;
     this.stem = boundStem(name);
     const { stem } = this;
     const description = spec?.description || `Duration of ${stem}`;

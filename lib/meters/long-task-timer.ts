@@ -1,20 +1,10 @@
 import { RecordingMeter } from './meter';
-import type { RunningTask } from './running-tasks';
-import type { Slot } from './slot';
 import { timeCall } from './stopwatch';
 
 /** A task that counts as running. */
 export interface LongTask extends Disposable {
   /** Ends the task and returns its age in seconds. Only the first call counts. */
   stop(): number;
-}
-
-/** `undefined` if the meter is denied. `now` is on the registry's clock. */
-export function startTask(slot: Slot, now: number): RunningTask | undefined {
-  const { store } = slot.declaration;
-  const series = slot.series();
-  store.listener?.onActivity();
-  return series === undefined ? undefined : store.tasks.start(series, now);
 }
 
 /** Describes work while it still runs, when a timer would say nothing yet. */
@@ -24,9 +14,10 @@ export class LongTaskTimer extends RecordingMeter {
   }
 
   start(): LongTask {
-    const { time, tasks } = this.slot.declaration.store;
+    const { store } = this.slot.declaration;
+    const { time, tasks } = store;
     const startTime = time.now();
-    const task = startTask(this.slot, startTime);
+    const task = store.startTask(this.slot.series(), startTime);
     let seconds: number | undefined;
     const stop = (): number => {
       if (task !== undefined) tasks.stop(task);

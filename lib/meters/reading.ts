@@ -87,15 +87,15 @@ export function addReading(sum: Reading, part: Reading): void {
 }
 
 function readPart(series: Series, now: number, delta: DeltaState | undefined): Reading {
-  const { boundaries, stepMillis } = series.layout;
+  const { boundaries } = series.layout;
   const reading: Reading = {
     tags: series.tags,
     since: series.since,
     count: series.count,
     total: series.total,
-    max: series.max?.read(now, stepMillis) ?? 0,
+    max: series.recentMax(now),
     boundaries,
-    counts: series.counts.length === 0 ? NONE : series.counts.slice(),
+    counts: series.counts(),
     exponential: series.exponential?.copy(),
     percentiles: NONE,
     exemplars: series.exemplars?.slice(),

@@ -1,26 +1,31 @@
-/** The greatest value of the current step of time and the two before it. */
-export class RecentMax {
-  private current = 0;
-  private previous = 0;
-  private oldest = 0;
-  private stepEnd = Number.NEGATIVE_INFINITY;
+// The greatest value of the current step of time and the two before it, kept in the cells from `at` on.
+const OLDEST = 0;
+const PREVIOUS = 1;
+const CURRENT = 2;
+const STEP_END = 3;
 
-  record(value: number, now: number, stepMillis: number): void {
-    if (now >= this.stepEnd) this.advance(now, stepMillis);
-    if (value > this.current) this.current = value;
-  }
+export const MAX_CELLS = 4;
 
-  read(now: number, stepMillis: number): number {
-    if (now >= this.stepEnd) this.advance(now, stepMillis);
-    return Math.max(this.current, this.previous, this.oldest);
-  }
+export function initMax(cells: Float64Array, at: number): void {
+  cells[at + STEP_END] = Number.NEGATIVE_INFINITY;
+}
 
-  private advance(now: number, stepMillis: number): void {
-    const stepEnd = (Math.floor(now / stepMillis) + 1) * stepMillis;
-    const steps = Math.round((stepEnd - this.stepEnd) / stepMillis);
-    this.oldest = steps <= 1 ? this.previous : steps === 2 ? this.current : 0;
-    this.previous = steps <= 1 ? this.current : 0;
-    this.current = 0;
-    this.stepEnd = stepEnd;
-  }
+export function recordMax(cells: Float64Array, at: number, value: number, now: number, stepMillis: number): void {
+  if (now >= (cells[at + STEP_END] as number)) advance(cells, at, now, stepMillis);
+  if (value > (cells[at + CURRENT] as number)) cells[at + CURRENT] = value;
+}
+
+export function readMax(cells: Float64Array, at: number, now: number, stepMillis: number): number {
+  recordMax(cells, at, 0, now, stepMillis);
+  return Math.max(cells[at + OLDEST] as number, cells[at + PREVIOUS] as number, cells[at + CURRENT] as number);
+}
+
+function advance(cells: Float64Array, at: number, now: number, stepMillis: number): void {
+  const stepEnd = (Math.floor(now / stepMillis) + 1) * stepMillis;
+  const steps = Math.round((stepEnd - (cells[at + STEP_END] as number)) / stepMillis);
+  const current = cells[at + CURRENT] as number;
+  cells[at + OLDEST] = steps <= 1 ? (cells[at + PREVIOUS] as number) : steps === 2 ? current : 0;
+  cells[at + PREVIOUS] = steps <= 1 ? current : 0;
+  cells[at + CURRENT] = 0;
+  cells[at + STEP_END] = stepEnd;
 }

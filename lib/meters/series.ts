@@ -3,12 +3,13 @@ import type { Exemplar, MeterType } from '../common/metric-data';
 import type { TagSet } from '../common/tags';
 import { epochMillisOf, wallAnchor } from '../common/wall-time';
 import { bucketOf, emptyCounts } from './buckets';
+import { allocateCells } from './cells';
 import { ExponentialHistogram } from './exponential';
 import type { MeterId } from './filter';
 import type { Layout } from './layout';
 import { PercentileWindow } from './percentiles';
 import type { PolledSource } from './polled';
-import { RecentMax } from './recent-max';
+import { initMax, MAX_CELLS, readMax, recordMax } from './recent-max';
 import type { Slot } from './slot';
 
 /** All that goes out under one name, after filters. */
@@ -38,71 +39,101 @@ export interface Place {
   readonly source: Slot;
 }
 
-const EXEMPLARS_PER_SECOND = 4;
-const NO_COUNTS: number[] = [];
+// Where a series keeps its numbers, from its first cell on. Only timers and summaries have more than the total.
+const TOTAL = 0;
+const MAX = 1;
+const COUNTS = MAX + MAX_CELLS;
+
+const NO_COUNTS: readonly number[] = [];
 
 /** The totals of one name and set of tags. A long-task timer uses only `count`, for its running tasks. */
 export class Series {
+  count = 0;
+  private exemplarSecond = -1;
+  /** Of that second, with a bit for each of the first 31 buckets. */
+  private bucketsWithExemplar = 0;
+  private readonly cells: Float64Array;
+  private readonly at: number;
+  readonly layout: Layout;
+  readonly window: PercentileWindow | undefined;
+  readonly exponential: ExponentialHistogram | undefined;
+  private readonly isSampled: boolean;
   family: Family;
   tags: TagSet;
   /** The first unfiltered name and tags that led here. A change of filters starts from these again. */
   readonly source: Slot;
-  readonly layout: Layout;
   /** Milliseconds since the epoch. */
-  readonly since: number = Date.now();
-  count = 0;
-  total = 0;
-  readonly counts: number[];
-  readonly max: RecentMax | undefined;
-  readonly window: PercentileWindow | undefined;
-  readonly exponential: ExponentialHistogram | undefined;
-  exemplars: (Exemplar | undefined)[] | undefined = undefined;
+  readonly since: number;
+  exemplars: (Exemplar | undefined)[] | undefined;
   /**
    * Series that a later filter gave the same identity, or other buckets. They take no more recordings and are added in
    * at each reading. Keeping them whole keeps every reader's deltas right.
    */
-  absorbed: Series[] | undefined = undefined;
-  private exemplarSecond = -1;
-  /** These two are of that second. The latter has a bit for each of the first 31 buckets. */
-  private exemplarsTaken = 0;
-  private bucketsWithExemplar = 0;
+  absorbed: Series[] | undefined;
 
+  /** What a recording reads is set first, so that it lies together in memory. */
   constructor(family: Family, tags: TagSet, source: Slot, layout: Layout) {
-    const sampled = family.type === 'timer' || family.type === 'summary';
+    const isSampled = family.type === 'timer' || family.type === 'summary';
+    const { cells, at } = allocateCells(isSampled ? COUNTS + layout.boundaries.length + 1 : 1);
+    if (isSampled) initMax(cells, at + MAX);
+    this.cells = cells;
+    this.at = at;
+    this.layout = layout;
+    this.window = isSampled && layout.percentiles.length > 0 ? new PercentileWindow() : undefined;
+    this.exponential = isSampled && layout.exponential ? new ExponentialHistogram() : undefined;
+    this.isSampled = isSampled;
     this.family = family;
     this.tags = tags;
     this.source = source;
-    this.layout = layout;
-    this.counts = sampled ? emptyCounts(layout.boundaries) : NO_COUNTS;
-    this.max = sampled ? new RecentMax() : undefined;
-    this.window = sampled && layout.percentiles.length > 0 ? new PercentileWindow() : undefined;
-    this.exponential = sampled && layout.exponential ? new ExponentialHistogram() : undefined;
+    this.since = Date.now();
+    this.exemplars = undefined;
+    this.absorbed = undefined;
+  }
+
+  get total(): number {
+    return this.cells[this.at + TOTAL] as number;
+  }
+
+  add(amount: number): void {
+    (this.cells[this.at + TOTAL] as number) += amount;
   }
 
   /** For timers and summaries. `now` is on the registry's clock. */
   record(value: number, now: number, sampledSpan: SpanContext | undefined): void {
+    const { cells, at } = this;
     const { boundaries, stepMillis } = this.layout;
     const bucket = bucketOf(boundaries, value);
     this.count++;
-    this.total += value;
-    (this.counts[bucket] as number)++;
-    this.max?.record(value, now, stepMillis);
+    this.add(value);
+    (cells[at + COUNTS + bucket] as number)++;
+    recordMax(cells, at + MAX, value, now, stepMillis);
     this.window?.record(value, now, stepMillis);
     this.exponential?.record(value);
     if (sampledSpan !== undefined) this.offerExemplar(bucket, value, now, sampledSpan);
   }
 
-  /** Keeping an exemplar is costly, so after the first few of a second, only a bucket's first is taken. */
+  recentMax(now: number): number {
+    return this.isSampled ? readMax(this.cells, this.at + MAX, now, this.layout.stepMillis) : 0;
+  }
+
+  /** A copy, by bucket. */
+  counts(): readonly number[] {
+    if (!this.isSampled) return NO_COUNTS;
+    const counts = emptyCounts(this.layout.boundaries);
+    for (let bucket = 0; bucket < counts.length; bucket++)
+      counts[bucket] = this.cells[this.at + COUNTS + bucket] as number;
+    return counts;
+  }
+
+  /** Keeping an exemplar is costly, so only a bucket's first of each second is taken. */
   offerExemplar(bucket: number, value: number, now: number, span: SpanContext): void {
     const second = (now / 1000) | 0;
     if (second !== this.exemplarSecond) {
       this.exemplarSecond = second;
-      this.exemplarsTaken = 0;
       this.bucketsWithExemplar = 0;
     }
     const bit = bucket < 31 ? 1 << bucket : 0;
-    if (this.exemplarsTaken >= EXEMPLARS_PER_SECOND && (this.bucketsWithExemplar & bit) !== 0) return;
-    this.exemplarsTaken++;
+    if ((this.bucketsWithExemplar & bit) !== 0) return;
     this.bucketsWithExemplar |= bit;
     this.exemplars ??= [];
     const { traceId, spanId } = span;

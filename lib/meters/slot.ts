@@ -1,12 +1,13 @@
 import type { SpanContext } from '@opentelemetry/api';
 import type { DistributionOptions } from '../common/distribution-options';
-import { limitPassed, limits } from '../common/limits';
+import { limitPassed } from '../common/limits';
 import type { MeterType } from '../common/metric-data';
 import { show } from '../common/options';
+import { detached, hasRoomForPath, TagNode } from '../common/tag-node';
 import type { TagSet, Tags, TagValue } from '../common/tags';
 import type { Series } from './series';
 import type { SeriesStore } from './store';
-import { boundTags, detached } from './tag-limits';
+import { boundTags } from './tag-limits';
 
 /** A meter as the application declared it, before tags and filters. */
 export interface Declaration {
@@ -20,11 +21,6 @@ export interface Declaration {
   cachedPaths: number;
 }
 
-/** Up to this many children, walking a list beats hashing, and takes far less memory. */
-const LONGEST_LIST = 8;
-/** Orders of keys, and filters that merge, lead several paths to one series. */
-const PATHS_PER_SERIES = 2;
-
 export function isRecordable(value: number, name: string): boolean {
   if (typeof value === 'number' && value >= 0 && value < Infinity) return true;
   limitPassed(
@@ -36,55 +32,26 @@ export function isRecordable(value: number, name: string): boolean {
 }
 
 /**
- * A declaration with some tags: a node in a tree that has one level per tag, in the order written. It remembers its
- * series, so the hot path neither sorts nor joins keys, and runs no filter. Past the limit, new slots are not
- * remembered; they work the same, only slower.
+ * A declaration with some tags. It remembers its series, so the hot path runs no filter. Past the limit, new slots are
+ * not remembered; they work the same, only slower.
  */
-export class Slot {
-  readonly declaration: Declaration;
+export class Slot extends TagNode {
   /** The public meter that stands for this slot, once one has been asked for. */
   meter: unknown = undefined;
-  private readonly parent: Slot | undefined;
-  private readonly key: string;
-  private readonly value: TagValue;
-  /** The head of a list, or, when there are many, lists by value. */
-  private firstChild: Slot | undefined = undefined;
-  private childrenByValue: Map<unknown, Slot> | undefined = undefined;
-  private sibling: Slot | undefined = undefined;
-  private twin: Slot | undefined = undefined;
   private resolved: Series | undefined = undefined;
   private resolvedAtVersion = -1;
+  readonly declaration: Declaration;
+  private readonly parent: Slot | undefined;
 
   constructor(declaration: Declaration, parent?: Slot, key = '', value: TagValue = '') {
+    super(key, value);
     this.declaration = declaration;
     this.parent = parent;
-    this.key = key;
-    this.value = value;
   }
 
   /** The slot with these tags as well. Never throws. */
   with(tags: Tags | undefined): Slot {
-    let slot: Slot = this;
-    try {
-      for (const key in tags) {
-        // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 folds this form, and not `Object.hasOwn`, into the loop
-        if (!Object.prototype.hasOwnProperty.call(tags, key)) continue;
-        const value = tags[key];
-        if (value === undefined || value === null) continue;
-        const child = slot.child(key, value);
-        if (child === undefined) return this.grow(tags);
-        slot = child;
-      }
-    } catch {
-      return this.grow(tags);
-    }
-    return slot;
-  }
-
-  /** The slot beneath `root` with the tags that led to this one. It is remembered, which spares a second walk. */
-  twinUnder(root: Slot, tags: Tags): Slot {
-    if (this.twin?.declaration !== root.declaration) this.twin = root.with(tags);
-    return this.twin;
+    return this.find(tags) ?? this.grow(tags);
   }
 
   /** Before filters. */
@@ -121,17 +88,15 @@ export class Slot {
 
   /** For timers and summaries. `now` is on the registry's clock. */
   record(value: number, now: number, sampledSpan: SpanContext | undefined): void {
-    const series = isRecordable(value, this.declaration.name) ? this.series() : undefined;
-    if (series === undefined) return;
-    series.record(value, now, sampledSpan);
-    this.declaration.store.listener?.onRecord(series, value);
+    const { store, name } = this.declaration;
+    if (isRecordable(value, name)) store.record(this.series(), value, now, sampledSpan);
   }
 
   increment(amount: number, sampledSpan: SpanContext | undefined): void {
     const { store, name } = this.declaration;
     const series = isRecordable(amount, name) ? this.series() : undefined;
     if (series === undefined) return;
-    series.total += amount;
+    series.add(amount);
     if (sampledSpan !== undefined) series.offerExemplar(0, amount, store.time.recent(), sampledSpan);
     store.listener?.onActivity();
   }
@@ -139,19 +104,12 @@ export class Slot {
   /** Lets go of the remembered slots beneath a root, if there is no room for more. Meters in use keep working. */
   makeRoom(): void {
     if (this.hasRoom()) return;
-    this.firstChild = undefined;
-    this.childrenByValue = undefined;
+    this.forgetChildren();
     this.declaration.cachedPaths = 0;
   }
 
   hasRoom(): boolean {
-    return this.declaration.cachedPaths < PATHS_PER_SERIES * limits.seriesPerMeter;
-  }
-
-  private child(key: string, value: TagValue): Slot | undefined {
-    let child = this.childrenByValue === undefined ? this.firstChild : this.childrenByValue.get(value);
-    while (child !== undefined && (child.value !== value || child.key !== key)) child = child.sibling;
-    return child;
+    return hasRoomForPath(this.declaration.cachedPaths);
   }
 
   private grow(source: unknown): Slot {
@@ -170,21 +128,5 @@ export class Slot {
     }
     if (grew) declaration.cachedPaths++;
     return slot;
-  }
-
-  private adopt(child: Slot): void {
-    if (this.childrenByValue !== undefined) {
-      child.sibling = this.childrenByValue.get(child.value);
-      this.childrenByValue.set(child.value, child);
-      return;
-    }
-    child.sibling = this.firstChild;
-    this.firstChild = child;
-    const children: Slot[] = [];
-    for (let next: Slot | undefined = child; next !== undefined; next = next.sibling) children.push(next);
-    if (children.length <= LONGEST_LIST) return;
-    this.firstChild = undefined;
-    this.childrenByValue = new Map();
-    for (const each of children) this.adopt(each);
   }
 }

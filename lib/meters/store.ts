@@ -1,3 +1,4 @@
+import type { SpanContext } from '@opentelemetry/api';
 import type { TimeSource } from '../common/clock';
 import { type TagSet, tagsKey } from '../common/tags';
 import { admitsName, canJoin, hasRoomForSeries } from './admission';
@@ -5,7 +6,7 @@ import { configureDistribution, isAccepted, type MeterFilter, type MeterId, mapI
 import { hasDistribution, layoutOf } from './layout';
 import { OVERFLOW_KEY, OVERFLOW_TAGS, reportOverflow } from './overflow';
 import type { PolledSource } from './polled';
-import { RunningTasks } from './running-tasks';
+import { type RunningTask, RunningTasks } from './running-tasks';
 import { type Family, type Place, Series } from './series';
 import { type Declaration, Slot } from './slot';
 import { boundTags } from './tag-limits';
@@ -43,6 +44,19 @@ export class SeriesStore {
   /** True inside a filter that a filter's own recording has called. Nothing can be looked up there. */
   get isTooDeep(): boolean {
     return this.depth >= DEEPEST_LOOK_UP;
+  }
+
+  /** For timers and summaries. A denied meter has no series. `now` is on the registry's clock. */
+  record(series: Series | undefined, value: number, now: number, sampledSpan: SpanContext | undefined): void {
+    if (series === undefined) return;
+    series.record(value, now, sampledSpan);
+    this.listener?.onRecord(series, value);
+  }
+
+  /** Like `record`, for long-task timers. */
+  startTask(series: Series | undefined, now: number): RunningTask | undefined {
+    this.listener?.onActivity();
+    return series === undefined ? undefined : this.tasks.start(series, now);
   }
 
   /** A slot's id after the filters' `map`, with `more` tags. */

@@ -43,14 +43,6 @@ export function asStored(name: string, tags: unknown): { name: string; tags: Tag
   return { name: cut(name, nameLimit()), tags: Object.fromEntries(entries) };
 }
 
-/** The same value, safe to keep. A string cut from a request's body would keep the body alive; a property key does not. */
-export function detached(value: TagValue): TagValue {
-  if (typeof value !== 'string') return value;
-  const holder: Record<string, true> = Object.create(null);
-  holder[value] = true;
-  return Object.keys(holder)[0] as string;
-}
-
 /** The usable tags of `source`, within the limits on their number and length. Never throws. */
 export function boundTags(meterName: string, source: unknown): TagSet {
   const tags = copyTags(source);

@@ -1,30 +1,33 @@
 import { randomFillSync } from 'node:crypto';
+import { INVALID_SPANID } from '@opentelemetry/api';
 import type { IdGenerator } from '@opentelemetry/sdk-trace-base';
 
-const DIGIT_CODES = Buffer.from('0123456789abcdef');
+/** An id is a slice of the text of this many bytes, and keeps all of it alive. */
+const BYTES_PER_TEXT = 96;
 
-/** Random bytes, of which those before `used` are spent. */
-const pool = new Uint8Array(8192);
-let used = pool.length;
+/** Random bytes and digits, of which those before `usedBytes` and `usedDigits` are spent. */
+const bytes = Buffer.alloc(BYTES_PER_TEXT * 100);
+let usedBytes = bytes.length;
+let digits = '';
+let usedDigits = 0;
 
-function generatorOf(digits: number): () => string {
-  const codes = Array.from({ length: digits }, () => 0);
-  return function generate(): string {
-    if (used + digits / 2 > pool.length) {
-      randomFillSync(pool);
-      used = 0;
-    }
-    let anyBits = 0;
-    for (let digit = 0; digit < digits; digit += 2) {
-      const byte = pool[used++] as number;
-      anyBits |= byte;
-      codes[digit] = DIGIT_CODES[byte >> 4] as number;
-      codes[digit + 1] = DIGIT_CODES[byte & 15] as number;
-    }
-    // An id of zeros is invalid.
-    return anyBits === 0 ? generate() : String.fromCharCode(...codes);
-  };
+function refill(): void {
+  if (usedBytes === bytes.length) {
+    randomFillSync(bytes);
+    usedBytes = 0;
+  }
+  digits = bytes.toString('hex', usedBytes, usedBytes + BYTES_PER_TEXT);
+  usedBytes += BYTES_PER_TEXT;
+  usedDigits = 0;
+  // No id may be all zeros, and the longer one would hold the shorter.
+  if (digits.includes(INVALID_SPANID)) refill();
 }
 
-/** Draws its random bytes in bulk, and so takes half the time of the SDK's generator. */
-export const spanIds: IdGenerator = { generateTraceId: generatorOf(32), generateSpanId: generatorOf(16) };
+function take(length: number): string {
+  if (usedDigits + length > digits.length) refill();
+  usedDigits += length;
+  return digits.slice(usedDigits - length, usedDigits);
+}
+
+/** Draws its random digits in bulk, and so takes a fraction of the time of the SDK's generator. */
+export const spanIds: IdGenerator = { generateTraceId: () => take(32), generateSpanId: () => take(16) };

@@ -2,6 +2,7 @@ import type { Context, Link, Span } from '@opentelemetry/api';
 import type { TimeSource } from '../common/clock';
 import type { AttributeSet, TagSet } from '../common/tags';
 import type { WallAnchor } from '../common/wall-time';
+import type { KnownTags } from './known-tags';
 import type { ObservationKind } from './observation';
 import type { ObservationSpec } from './spec';
 
@@ -10,7 +11,7 @@ export interface ObservationContext<Data = unknown> {
   readonly name: string;
   readonly spanName: string;
   readonly kind: ObservationKind;
-  /** After conventions and filters. A change makes a new object, so one that a handler keeps stays as it was. */
+  /** After conventions and filters. It may be frozen and shared. A change gives another object, so one that a handler keeps stays as it was. */
   readonly tags: TagSet;
   /** Kept like `tags`. */
   readonly attributes: AttributeSet;
@@ -33,6 +34,8 @@ export interface ObservationContext<Data = unknown> {
   readonly spansMuted: boolean;
   /** Whether a predicate has muted the meters of this subtree. */
   readonly metersMuted: boolean;
+  /** @internal Where `tags` come from, except while filters edit them. */
+  readonly knownTags: KnownTags;
   /** @internal No fewer than can be reached through `parent`. */
   readonly ancestors: number;
   /** @internal */

@@ -1,5 +1,6 @@
 import type { AttributeSet, Attributes, Tags } from '../common/tags';
 import type { ObservationContext } from './context';
+import { TagTrees } from './known-tags';
 
 export interface ObservationEvent {
   readonly name: string;
@@ -62,6 +63,8 @@ export interface Extensions {
   readonly conventions: readonly ObservationConvention[];
   /** Whether any handler has a scope hook. */
   readonly watchesScopes: boolean;
+  /** Handlers leave their memos in these, so each change starts new ones. */
+  readonly tagTrees: TagTrees;
   readonly onLateCall: ((context: ObservationContext, call: LateCall) => void) | undefined;
 }
 
@@ -71,5 +74,6 @@ export const NO_EXTENSIONS: Extensions = {
   filters: [],
   conventions: [],
   watchesScopes: false,
+  tagTrees: new TagTrees(),
   onLateCall: undefined,
 };

@@ -1,7 +1,6 @@
 import {
   type Attributes,
   type Context,
-  context,
   isSpanContextValid,
   type Link,
   propagation,
@@ -9,6 +8,7 @@ import {
   type SpanContext,
   trace,
 } from '@opentelemetry/api';
+import { contextManager } from '../common/active-context';
 import { copyAttributes } from '../common/tags';
 import { extractContext } from '../propagation/carrier';
 import type { ObservationKind, ObservationLink, ObservationOptions } from './observation';
@@ -18,7 +18,7 @@ function scopeOf(observation: unknown): Context | undefined {
 }
 
 function newRoot(): Context {
-  const baggage = propagation.getBaggage(context.active());
+  const baggage = propagation.getBaggage(contextManager().active());
   return baggage === undefined ? ROOT_CONTEXT : propagation.setBaggage(ROOT_CONTEXT, baggage);
 }
 
@@ -32,7 +32,7 @@ export function outerContextOf(options: ObservationOptions, kind: ObservationKin
     return extractContext(scopeOf(parent) ?? ROOT_CONTEXT, carrier);
   }
   if (parent === null) return newRoot();
-  return scopeOf(parent) ?? context.active();
+  return scopeOf(parent) ?? contextManager().active();
 }
 
 function targetOf(link: ObservationLink): SpanContext | undefined {

@@ -1,11 +1,5 @@
-import {
-  type Context,
-  context as contextApi,
-  isSpanContextValid,
-  ROOT_CONTEXT,
-  type Span,
-  trace,
-} from '@opentelemetry/api';
+import { type Context, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
+import { contextManager, rootContext } from '../common/active-context';
 import { errorTypeOf } from '../common/errors';
 import { show } from '../common/options';
 import { shared } from '../common/shared';
@@ -17,7 +11,7 @@ import { notifyHandlers, startHandlers, stopHandlers } from './dispatch';
 import type { Extensions, LateCall, ObservationEvent } from './extensions';
 import type { Observation } from './observation';
 import { Scope } from './scope';
-import { applyFilters, type Tagging } from './tagging';
+import { applyFilters, settleErrorType, Tagging } from './tagging';
 
 /** How deep the stack is in callbacks of handlers, conventions, predicates and filters, which may themselves observe. */
 export const callbacks: { depth: number } = shared('callbacks', () => ({ depth: 0 }));
@@ -36,12 +30,12 @@ export class LiveObservation implements Observation {
   scope: Context;
   /** Whether all beneath this observation is muted. */
   mutesAll = false;
-  private readonly tagging: Tagging;
+  private tagging: Tagging | undefined;
   private readonly extensions: Extensions;
   private states = NO_STATES;
   private stopped = false;
 
-  constructor(context: WritableContext, tagging: Tagging, extensions: Extensions) {
+  constructor(context: WritableContext, tagging: Tagging | undefined, extensions: Extensions) {
     this.context = context;
     this.scope = context.outerContext;
     this.tagging = tagging;
@@ -51,11 +45,11 @@ export class LiveObservation implements Observation {
   /** Starts the handlers and becomes the observation of its own scope. A refused observation is never begun. */
   begin(): void {
     const { context, extensions } = this;
-    if (extensions.filters.length > 0) applyFilters(extensions.filters, context);
+    if (extensions.filters.length > 0) applyFilters(extensions, context);
     context.startTime = context.time.now();
     this.states = startHandlers(extensions.handlers, context, false);
     this.scope = Scope.over(context.outerContext, this, context.span);
-    context.outerContext = ROOT_CONTEXT;
+    context.outerContext = rootContext;
   }
 
   get traceId(): string | undefined {
@@ -68,12 +62,14 @@ export class LiveObservation implements Observation {
 
   tag(key: string, value: unknown): this {
     if (this.stopped) return this.ignore('tag');
+    this.tagging ??= new Tagging(this.context);
     this.tagging.setTag(key, value);
     return this;
   }
 
   attribute(key: string, value: unknown): this {
     if (this.stopped) return this.ignore('attribute');
+    this.tagging ??= new Tagging(this.context);
     this.tagging.setAttribute(key, value);
     return this;
   }
@@ -105,8 +101,8 @@ export class LiveObservation implements Observation {
   }
 
   run<Result>(fn: (observation: this) => Result): Result {
-    if (!this.extensions.watchesScopes) return contextApi.with(this.scope, fn, undefined, this);
-    return contextApi.with(this.scope, () => {
+    if (!this.extensions.watchesScopes) return contextManager().with(this.scope, fn, undefined, this);
+    return contextManager().with(this.scope, () => {
       this.notify('onScopeOpened');
       try {
         return fn(this);
@@ -140,8 +136,9 @@ export class LiveObservation implements Observation {
     context.duration = (context.endTime - context.startTime) / 1000;
     callbacks.depth++;
     try {
-      this.tagging.publishFinal();
-      if (extensions.filters.length > 0) applyFilters(extensions.filters, context);
+      this.tagging?.publishFinal();
+      settleErrorType(context);
+      if (extensions.filters.length > 0) applyFilters(extensions, context);
       stopHandlers(extensions.handlers, context, this.states);
     } finally {
       callbacks.depth--;
@@ -155,10 +152,10 @@ export class LiveObservation implements Observation {
   }
 
   private signal(signal: ObservationEvent | 'onError'): void {
-    this.tagging.publish();
+    this.tagging?.publish();
     callbacks.depth++;
     try {
-      if (this.extensions.filters.length > 0) applyFilters(this.extensions.filters, this.context);
+      if (this.extensions.filters.length > 0) applyFilters(this.extensions, this.context);
     } finally {
       callbacks.depth--;
     }

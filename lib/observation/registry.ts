@@ -11,6 +11,7 @@ import {
   type ObservationHandler,
   type ObservationPredicate,
 } from './extensions';
+import { TagTrees } from './known-tags';
 import { NOOP_OBSERVATION } from './noop-observation';
 import type { Observation, ObservationOptions, ObserveFunction } from './observation';
 import type { ObservationSpec } from './spec';
@@ -93,7 +94,7 @@ export class ObservationRegistry {
   private add(list: List, item: unknown): () => void {
     const replace = (items: readonly unknown[]): void => {
       const next = { ...this.extensions, [list]: items };
-      this.extensions = { ...next, watchesScopes: watchesScopes(next.handlers) };
+      this.extensions = { ...next, watchesScopes: watchesScopes(next.handlers), tagTrees: new TagTrees() };
     };
     replace([...this.extensions[list], item]);
     let added = true;

@@ -1,4 +1,5 @@
 import { type Context, createContextKey, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
+import { rootContext } from '../common/active-context';
 import type { LiveObservation } from './live-observation';
 
 const OBSERVATION_KEY = createContextKey('otel-observation.observation.v1');
@@ -45,5 +46,5 @@ export class Scope implements Context {
 }
 
 export function observationIn(context: Context): LiveObservation | undefined {
-  return context === ROOT_CONTEXT ? undefined : (context.getValue(OBSERVATION_KEY) as LiveObservation | undefined);
+  return context === rootContext ? undefined : (context.getValue(OBSERVATION_KEY) as LiveObservation | undefined);
 }

@@ -3,11 +3,12 @@ import { defuse, labelOf, reportFailure } from '../common/callbacks';
 import type { TimeSource } from '../common/clock';
 import { show } from '../common/options';
 import { suppressTracing } from '../common/suppression';
-import { copyAttributes, copyTags, NO_TAGS } from '../common/tags';
+import { copyAttributes, NO_TAGS } from '../common/tags';
 import { wallAnchor } from '../common/wall-time';
 import { warn } from '../common/warnings';
 import type { WritableContext } from './context';
 import { type Extensions, NO_EXTENSIONS, type ObservationPredicate } from './extensions';
+import { KnownTags } from './known-tags';
 import { outerContextOf, resolveLinks } from './lineage';
 import { callbacks, LiveObservation } from './live-observation';
 import { NOOP_OBSERVATION } from './noop-observation';
@@ -86,15 +87,19 @@ function begin(
   const parent = outer?.context;
   if (parent !== undefined && parent.ancestors >= MOST_ANCESTORS) boundAncestors(parent);
   const spanName = typeof options.spanName === 'string' ? options.spanName : undefined;
+  const isFiltered = extensions.filters.length > 0;
+  // What a filter removes may be secret, or have too many values, so only what it leaves is remembered.
+  const knownTags = (isFiltered ? KnownTags.FORGETFUL : extensions.tagTrees.rootOf(name)).with(options.tags);
   const context: WritableContext = {
     name,
     spanName: spanName ?? definition?.spanName ?? name,
     kind,
-    tags: options.tags === undefined ? NO_TAGS : copyTags(options.tags),
+    tags: knownTags.tags,
     attributes: options.attributes === undefined ? NO_TAGS : copyAttributes(options.attributes),
     data: options.data,
     definition,
     parent,
+    knownTags,
     ancestors: parent === undefined ? 0 : parent.ancestors + 1,
     span: undefined,
     error: undefined,
@@ -111,18 +116,18 @@ function begin(
     links: options.links === undefined ? undefined : resolveLinks(options.links),
     longTaskTimer: options.longTaskTimer,
   };
-  const tagging = new Tagging(context, spanName);
+  let tagging: Tagging | undefined;
   let verdict: boolean | 'mute' = 'mute';
   if (outer?.mutesAll !== true && options.muted !== true) {
-    tagging.convention =
-      options.convention ?? findConvention(extensions.conventions, context) ?? definition?.convention;
-    if (tagging.convention !== undefined) {
+    const convention = options.convention ?? findConvention(extensions.conventions, context) ?? definition?.convention;
+    if (convention !== undefined || isFiltered) {
+      tagging = new Tagging(context, convention, spanName);
       tagging.applyConvention();
       tagging.publish();
     }
     verdict = extensions.predicates.length === 0 || judge(extensions.predicates, context);
   }
-  if (verdict !== true) tagging.convention = undefined;
+  if (verdict !== true && tagging !== undefined) tagging.convention = undefined;
   if (verdict === 'mute') {
     muteSpans(context);
     context.metersMuted = true;

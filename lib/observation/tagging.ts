@@ -6,20 +6,22 @@ import {
   checkAttribute,
   checkTag,
   copyAttributes,
-  copyTags,
   NO_TAGS,
   type TagSet,
   type TagValue,
 } from '../common/tags';
 import { ERROR_TYPE, type WritableContext } from './context';
-import type { FilterContext, ObservationConvention, ObservationFilter } from './extensions';
+import type { Extensions, FilterContext, ObservationConvention } from './extensions';
+import type { KnownTags } from './known-tags';
 
-function merge<Value>(
-  under: Readonly<Record<string, Value>>,
-  over: Readonly<Record<string, Value>>,
-): Readonly<Record<string, Value>> {
+function merge(under: AttributeSet, over: AttributeSet): AttributeSet {
   if (over === NO_TAGS) return under;
   return under === NO_TAGS ? over : Object.assign({}, under, over);
+}
+
+function setTags(context: WritableContext, known: KnownTags): void {
+  context.knownTags = known;
+  context.tags = known.tags;
 }
 
 function consult(
@@ -49,7 +51,7 @@ export function findConvention(
 }
 
 /** Lets the filters edit copies, so that each run starts from unfiltered values and none is edited twice. */
-export function applyFilters(filters: readonly ObservationFilter[], context: WritableContext): void {
+export function applyFilters({ filters, tagTrees }: Extensions, context: WritableContext): void {
   context.tags = { ...context.tags };
   context.attributes = { ...context.attributes };
   filters.forEach((filter, index) => {
@@ -60,24 +62,39 @@ export function applyFilters(filters: readonly ObservationFilter[], context: Wri
       reportFailure('filter', labelOf(filter, index), cause);
     }
   });
-  context.tags = copyTags(context.tags);
+  setTags(context, tagTrees.rootOf(context.name).with(context.tags));
   context.attributes = copyAttributes(context.attributes);
 }
 
-/** The names, tags and attributes of one observation, from its convention and from its own hand. */
+/** At stop, makes the tag `error.type` and the context's `errorType` agree. */
+export function settleErrorType(context: WritableContext): void {
+  const tagged = context.tags[ERROR_TYPE];
+  // An attribute alone marks only the span, but it must not hide a throw from the timer.
+  const needsTag = context.errorType !== undefined && tagged === undefined;
+  const stated = tagged ?? (context.attributes === NO_TAGS ? undefined : context.attributes[ERROR_TYPE]);
+  if (stated !== undefined) context.errorType = String(stated);
+  if (needsTag) setTags(context, context.knownTags.with({ [ERROR_TYPE]: context.errorType }));
+}
+
+/**
+ * The names, tags and attributes of one observation, from its convention and from its own hand. What the context holds
+ * when this is made counts as the latter. An observation whose tags and attributes never change needs none.
+ */
 export class Tagging {
-  convention: ObservationConvention | undefined = undefined;
+  convention: ObservationConvention | undefined;
   private readonly context: WritableContext;
   private readonly ownSpanName: string | undefined;
   private ownTags: TagSet;
   private ownAttributes: AttributeSet;
-  private conventionTags: TagSet = NO_TAGS;
+  private conventionTags: KnownTags;
   private conventionAttributes: AttributeSet = NO_TAGS;
   /** Whether the own tags and attributes may be in a handler's hands, and so must be copied before a change. */
   private tagsAreLent = true;
   private attributesAreLent = true;
 
-  constructor(context: WritableContext, ownSpanName: string | undefined) {
+  constructor(context: WritableContext, convention?: ObservationConvention, ownSpanName?: string) {
+    this.convention = convention;
+    this.conventionTags = context.knownTags.root;
     this.context = context;
     this.ownSpanName = ownSpanName;
     this.ownTags = context.tags;
@@ -107,8 +124,7 @@ export class Tagging {
     }
     const spanName = this.ownSpanName ?? consult(convention, 'spanName', context);
     if (typeof spanName === 'string' && spanName !== '') context.spanName = spanName;
-    const tags = consult(convention, 'tags', context);
-    if (tags !== undefined) this.conventionTags = merge(this.conventionTags, copyTags(tags));
+    this.conventionTags = this.conventionTags.with(consult(convention, 'tags', context));
     const attributes = consult(convention, 'attributes', context);
     if (attributes !== undefined) {
       this.conventionAttributes = merge(this.conventionAttributes, copyAttributes(attributes));
@@ -117,26 +133,20 @@ export class Tagging {
 
   /** Puts the unfiltered tags and attributes on the context. */
   publish(): void {
-    this.context.tags = merge(this.conventionTags, this.ownTags);
+    setTags(this.context, this.conventionTags.with(this.ownTags));
     this.context.attributes = merge(this.conventionAttributes, this.ownAttributes);
     this.tagsAreLent = true;
     this.attributesAreLent = true;
   }
 
-  /** Like `publish`, with the convention asked again and `error.type` settled. */
+  /** Like `publish`, with the convention asked again. */
   publishFinal(): void {
-    const { context } = this;
     if (this.convention !== undefined) {
       // The convention may build on what was set by hand, as a span's name does on its route.
       this.publish();
       this.applyConvention();
     }
     this.publish();
-    // An attribute alone marks only the span, but it must not hide a throw from the timer.
-    const needsTag = context.errorType !== undefined && context.tags[ERROR_TYPE] === undefined;
-    const stated = context.tags[ERROR_TYPE] ?? context.attributes[ERROR_TYPE];
-    if (stated !== undefined) context.errorType = String(stated);
-    if (needsTag) context.tags = merge(context.tags, { [ERROR_TYPE]: context.errorType as string });
   }
 }
 

@@ -4,7 +4,7 @@ import { isPromise } from 'node:util/types';
 import { messageOf } from '../common/errors';
 import { requireFunction, requireKnownKeys, requireName } from '../common/options';
 import { tracingHandler } from '../handlers/tracing-handler';
-import type { ObservationContext } from '../observation/context';
+import type { ObservationContext, WritableContext } from '../observation/context';
 import { checkHandler, HOOKS } from '../observation/dispatch';
 import type { ObservationHandler } from '../observation/extensions';
 import type { ObservationOptions } from '../observation/observation';
@@ -48,6 +48,8 @@ class Witness {
   }
 
   private call(name: string, hook: Hook, context: ObservationContext, rest: unknown[]): unknown {
+    // An edit of the frozen tags would throw an obscure error, or be ignored in code that is not strict.
+    (context as WritableContext).tags = { ...context.tags };
     const before = sharedPartOf(context);
     try {
       const result = hook(context, ...rest);
