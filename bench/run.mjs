@@ -36,7 +36,7 @@ async function compareOn(node, only, rounds) {
   for (let round = 1; round <= rounds; round++) {
     console.error(`Node ${version}: round ${round} of ${rounds}`);
     const ordered = (list) => (round % 2 === 1 ? list : list.toReversed());
-    for (const [runs, results] of races) results.push(ordered(await race(node, ordered(JSON.parse(runs)))));
+    for (const [runs, results] of races) results.push(ordered(await race(node, ordered(JSON.parse(runs)), round)));
   }
   return table(version, rows, (row) => races.get(JSON.stringify(runsOf(row))));
 }

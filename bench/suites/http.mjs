@@ -1,10 +1,8 @@
 // The CPU time that a server spends on one request, under load from another process.
 import assert from 'node:assert/strict';
-import { execFile } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { discardingProcessor, mean, samplesOf, sum } from '../workload.mjs';
 
 const WARM_UP_REQUESTS = 40_000;
@@ -49,14 +47,16 @@ export async function prepare({ contender }) {
   // The peer patches the module as it is required.
   const server = require('node:http').createServer(listener).listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const load = [fileURLToPath(new URL('../http-load.mjs', import.meta.url)), server.address().port];
-  await promisify(execFile)(process.execPath, [...load, WARM_UP_REQUESTS]);
+  const client = fork(new URL('../http-load.mjs', import.meta.url), [server.address().port]);
+  client.on('exit', () => assert.fail('The load has ended early.'));
+  const load = (requests) => client.send(requests) && once(client, 'message');
+  await load(WARM_UP_REQUESTS);
   const nanos = [];
   return {
     steps: STEPS,
     async step() {
       const before = process.cpuUsage();
-      await promisify(execFile)(process.execPath, [...load, STEP_REQUESTS]);
+      await load(STEP_REQUESTS);
       const { user, system } = process.cpuUsage(before);
       nanos.push(((user + system) * 1000) / STEP_REQUESTS);
     },
