@@ -40,12 +40,16 @@ const groups = [
   group('sdk', /^(node|export(?!\/(http-server|send-body)))/),
 ];
 
+/** The API's exports are getters that V8 cannot inline. Their values never change, so each file reads them once. */
+const API = 'require("@opentelemetry/api")';
+const copyApi = { name: 'copy-api', renderChunk: (code) => code.replace(API, `({ ...${API} })`) };
+
 await build({
   cwd: root,
   input: Object.fromEntries(names.map((name) => [name, join(lib, `${name}.ts`)])),
   platform: 'node',
   external: /^(node:|@opentelemetry\/)/,
-  plugins: [keepLazy],
+  plugins: [keepLazy, copyApi],
   onwarn(warning) {
     throw new Error(warning.message);
   },

@@ -1,10 +1,6 @@
-import { type Context, type ContextManager, context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { type ContextManager, context } from '@opentelemetry/api';
 
-/** The API's exports are getters that V8 cannot inline, so the hot path reads these copies. */
-export const rootContext: Context = ROOT_CONTEXT;
-
-/** What the copies of the API have registered, and by which version. The API has no other way to ask. */
-export interface Registered {
+interface Registered {
   readonly version?: string;
   readonly context?: ContextManager;
   readonly propagation?: unknown;
@@ -14,10 +10,12 @@ export interface Registered {
 
 const API_KEY = Symbol.for('opentelemetry.js.api.1');
 
+/** Where all copies of the API meet. The API has no other way to ask what is registered, or by which version. */
 export function registered(): Registered | undefined {
   return (globalThis as Record<symbol, Registered | undefined>)[API_KEY];
 }
 
+/** For the hot path: the API's `context` compares versions at each call. Any 1.x manager has these two methods. */
 export function contextManager(): Pick<ContextManager, 'active' | 'with'> {
   return registered()?.context ?? context;
 }

@@ -1,7 +1,9 @@
 import {
   type Attributes,
+  type Context,
   type Span,
   SpanKind,
+  type SpanOptions,
   SpanStatusCode,
   type Tracer,
   type TracerProvider,
@@ -20,6 +22,11 @@ import { exceptionAttributes, exceptionMessageOf } from './exception';
 export interface TracingHandlerOptions {
   /** The global one by default, whenever it is registered. */
   tracerProvider?: TracerProvider;
+}
+
+/** A tracer that may take a span's tags and attributes as they are, which spares merging them. */
+export interface ObservationTracer extends Tracer {
+  startSpanWith?(name: string, options: SpanOptions, outer: Context, tags: TagSet, attributes: AttributeSet): Span;
 }
 
 const SPAN_KINDS: Record<ObservationKind, SpanKind> = {
@@ -49,7 +56,7 @@ function setChanged(span: Span, before: AttributeSet, after: AttributeSet, outra
 class TracingHandler implements ObservationHandler<Started | undefined> {
   private readonly givenProvider: TracerProvider | undefined;
   private provider: TracerProvider | undefined = undefined;
-  private tracer: Tracer | undefined = undefined;
+  private tracer: ObservationTracer | undefined = undefined;
 
   constructor(provider: TracerProvider | undefined) {
     this.givenProvider = provider;
@@ -58,16 +65,18 @@ class TracingHandler implements ObservationHandler<Started | undefined> {
   onStart(context: ObservationContext): Started | undefined {
     if (context.spansMuted) return undefined;
     const { spanName: name, tags, attributes } = context;
-    const span = this.currentTracer().startSpan(
-      name,
-      {
-        kind: SPAN_KINDS[context.kind],
-        attributes: (attributes === NO_TAGS ? tags : Object.assign({}, tags, attributes)) as Attributes,
-        links: context.links,
-        startTime: hrTimeOf(context.anchor, context.startTime),
-      },
-      context.outerContext,
-    );
+    const tracer = this.currentTracer();
+    const options: SpanOptions = {
+      kind: SPAN_KINDS[context.kind],
+      attributes: undefined,
+      links: context.links,
+      startTime: hrTimeOf(context.anchor, context.startTime),
+    };
+    let span = tracer.startSpanWith?.(name, options, context.outerContext, tags, attributes);
+    if (span === undefined) {
+      options.attributes = Object.assign({}, tags, attributes) as Attributes;
+      span = tracer.startSpan(name, options, context.outerContext);
+    }
     (context as WritableContext).span ??= span;
     if (!span.isRecording()) return undefined;
     sampling.seen = true;
@@ -99,7 +108,7 @@ class TracingHandler implements ObservationHandler<Started | undefined> {
     span.end(hrTimeOf(context.anchor, context.endTime));
   }
 
-  private currentTracer(): Tracer {
+  private currentTracer(): ObservationTracer {
     const provider = this.givenProvider ?? trace.getTracerProvider();
     if (provider !== this.provider || this.tracer === undefined) {
       this.provider = provider;

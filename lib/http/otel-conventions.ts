@@ -4,8 +4,8 @@ import type { ObservationContext } from '../observation/context';
 import type { ObservationConvention } from '../observation/extensions';
 import type { DescribedExchange } from './observed-exchange';
 
-// A convention is asked at start and at stop, and what it gave at start stays, so each key is given once. Keys without
-// a value are left out, because a set that holds `undefined` is copied on a slower path.
+// A convention is asked at start and at stop, and what it gave at start stays, so each key is given once. Attributes
+// are taken unchecked, so those without a value must be left out.
 type TagRecord = Record<string, TagValue>;
 type AttributeRecord = Record<string, AttributeValue>;
 
@@ -104,6 +104,7 @@ export const otelServerConvention: ObservationConvention<DescribedExchange> = {
     return tags;
   },
   attributes: serverAttributes,
+  givesCheckedAttributes: true,
 };
 
 export const otelClientConvention: ObservationConvention<DescribedExchange> = {
@@ -118,4 +119,5 @@ export const otelClientConvention: ObservationConvention<DescribedExchange> = {
     };
   },
   attributes: clientAttributes,
+  givesCheckedAttributes: true,
 };

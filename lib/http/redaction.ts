@@ -52,14 +52,15 @@ function isSecret(written: string, secretKeys: ReadonlySet<string>): boolean {
 export function redactQuery(query: string, secretKeys: ReadonlySet<string> | 'all'): string {
   let redacted = '';
   let copiedTo = 0;
-  for (let start = 0, equals = query.indexOf('='); equals >= 0; equals = query.indexOf('=', start)) {
-    const next = query.indexOf('&', equals);
-    const end = next < 0 ? query.length : next;
-    if (secretKeys === 'all' || isSecret(query.slice(query.lastIndexOf('&', equals) + 1, equals), secretKeys)) {
+  for (let start = 0, end = 0, equals = query.indexOf('='); equals >= 0; start = end + 1) {
+    const next = query.indexOf('&', start);
+    end = next < 0 ? query.length : next;
+    if (equals > end) continue;
+    if (secretKeys === 'all' || isSecret(query.slice(start, equals), secretKeys)) {
       redacted += query.slice(copiedTo, equals + 1) + REDACTED;
       copiedTo = end;
     }
-    start = end + 1;
+    equals = query.indexOf('=', end);
   }
   return copiedTo === 0 ? query : redacted + query.slice(copiedTo);
 }

@@ -1,4 +1,4 @@
-import { context } from '@opentelemetry/api';
+import { contextManager } from '../common/api-globals';
 import { reportFailure } from '../common/callbacks';
 import { errorTypeOf } from '../common/errors';
 import type { ObservationContext } from '../observation/context';
@@ -55,7 +55,7 @@ export abstract class ServerExchange extends ObservedExchange implements Describ
 
   /** Calls `fn` within this request's observation, unless it or one beneath it is current already. */
   resume<Result>(fn: () => Result): Result {
-    let current: ObservationContext | undefined = observationIn(context.active())?.context;
+    let current: ObservationContext | undefined = observationIn(contextManager().active())?.context;
     while (current !== undefined && current.data !== this) current = current.parent;
     return current === undefined ? this.observation.run(fn) : fn();
   }

@@ -9,6 +9,7 @@ import {
 } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { CompositePropagator, W3CBaggagePropagator } from '@opentelemetry/core';
+import { registered } from '../common/api-globals';
 import { warn } from '../common/warnings';
 import { TraceContextPropagator } from '../propagation/trace-context';
 import { listVariable } from './environment';
@@ -16,12 +17,6 @@ import { listVariable } from './environment';
 const APIS = { context, propagation, trace, metrics };
 
 type Slot = keyof typeof APIS;
-type Registered = Partial<Record<Slot, unknown>> & { readonly version?: string };
-
-/** Where all copies of the API meet. The API has no other way to ask what is registered, or by which version. */
-function registered(): Registered {
-  return (globalThis as Record<symbol, Registered | undefined>)[Symbol.for('opentelemetry.js.api.1')] ?? {};
-}
 
 function createPropagator(): CompositePropagator {
   const names = listVariable('OTEL_PROPAGATORS', ['tracecontext', 'baggage', 'none']) ?? ['tracecontext', 'baggage'];
@@ -34,7 +29,7 @@ function createPropagator(): CompositePropagator {
 }
 
 function warnOfOtherVersion(): void {
-  const problem = `Another copy of @opentelemetry/api, version ${registered().version}, was registered first`;
+  const problem = `Another copy of @opentelemetry/api, version ${registered()?.version}, was registered first`;
   const effect = "so setup() could not register: observations may not nest, and other libraries' telemetry is missing";
   const fix = 'Run `npm ls @opentelemetry/api`, and make all packages use one version (`npm dedupe`, or `overrides`).';
   warn('api-version-conflict', '', `${problem}, ${effect}. ${fix}`);
@@ -49,11 +44,11 @@ function warnOfOtherProvider(signal: 'tracer' | 'meter'): void {
 
 /** Fills a slot if it is empty, and returns what empties it again unless someone else has filled it since. */
 function fill(slot: Slot, register: () => boolean): () => boolean {
-  if (registered()[slot] !== undefined) return () => false;
+  if (registered()?.[slot] !== undefined) return () => false;
   if (!register()) warnOfOtherVersion();
-  const ours = registered()[slot];
+  const ours = registered()?.[slot];
   return () => {
-    if (ours === undefined || registered()[slot] !== ours) return false;
+    if (ours === undefined || registered()?.[slot] !== ours) return false;
     APIS[slot].disable();
     return true;
   };
@@ -66,11 +61,11 @@ export function registerGlobals(meterProvider?: MeterProvider, tracerProvider?: 
     fill('propagation', () => propagation.setGlobalPropagator(createPropagator())),
   ];
   if (meterProvider) {
-    if (registered().metrics !== undefined) warnOfOtherProvider('meter');
+    if (registered()?.metrics !== undefined) warnOfOtherProvider('meter');
     undos.push(fill('metrics', () => metrics.setGlobalMeterProvider(meterProvider)));
   }
   if (tracerProvider) {
-    if (registered().trace !== undefined) warnOfOtherProvider('tracer');
+    if (registered()?.trace !== undefined) warnOfOtherProvider('tracer');
     const empty = fill('trace', () => trace.setGlobalTracerProvider(tracerProvider));
     const proxy = trace.getTracerProvider() as ProxyTracerProvider;
     // Tracers that libraries took at import time ask this proxy, which the API now forgets: lead them to its successor.

@@ -6,6 +6,8 @@ import {
   type SpanProcessor,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace-base';
+import { type AttributeSet, NO_TAGS, type TagSet } from '../common/tags';
+import type { ObservationTracer } from '../handlers/tracing-handler';
 
 /** `undefined` stands for the default and for those that the variables name. A subclass may read anything. */
 export function ignoresAttributes(sampler: Sampler | undefined): boolean {
@@ -18,17 +20,19 @@ export function ignoresAttributes(sampler: Sampler | undefined): boolean {
  * that ignores them, this sets them on the new span instead. As the first processor, it does so before any other looks.
  */
 export class LateAttributes implements SpanProcessor {
-  private pending: Attributes | undefined = undefined;
+  private tags: TagSet = NO_TAGS;
+  private attributes: AttributeSet = NO_TAGS;
 
-  /** For the tracing handler alone, which makes fresh options for each span and calls nothing but `startSpan`. */
+  /** For the tracing handler. */
   providerOver(provider: TracerProvider): TracerProvider {
     return { getTracer: (...scope) => this.tracerOver(provider.getTracer(...scope)) };
   }
 
   onStart(span: Span): void {
-    const { pending } = this;
-    this.pending = undefined;
-    if (pending !== undefined) span.setAttributes(pending);
+    const { tags, attributes } = this;
+    this.hold(NO_TAGS, NO_TAGS);
+    if (tags !== NO_TAGS) span.setAttributes(tags);
+    if (attributes !== NO_TAGS) span.setAttributes(attributes as Attributes);
   }
 
   onEnd(): void {}
@@ -37,16 +41,21 @@ export class LateAttributes implements SpanProcessor {
 
   async shutdown(): Promise<void> {}
 
-  private tracerOver(tracer: Tracer): Tracer {
+  private hold(tags: TagSet, attributes: AttributeSet): void {
+    this.tags = tags;
+    this.attributes = attributes;
+  }
+
+  private tracerOver(tracer: Tracer): ObservationTracer {
     return {
+      startSpan: tracer.startSpan.bind(tracer),
       startActiveSpan: tracer.startActiveSpan.bind(tracer),
-      startSpan: (name, options = {}, context) => {
-        this.pending = options.attributes;
-        options.attributes = undefined;
+      startSpanWith: (name, options, outer, tags, attributes) => {
+        this.hold(tags, attributes);
         try {
-          return tracer.startSpan(name, options, context);
+          return tracer.startSpan(name, options, outer);
         } finally {
-          this.pending = undefined;
+          this.hold(NO_TAGS, NO_TAGS);
         }
       },
     };

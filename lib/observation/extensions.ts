@@ -32,6 +32,8 @@ export interface ObservationConvention<Data = unknown> {
   spanName?: string | { get(data: Data, context: ObservationContext<Data>): string | undefined }['get'];
   tags?(data: Data, context: ObservationContext<Data>): Tags | undefined;
   attributes?(data: Data, context: ObservationContext<Data>): Attributes | undefined;
+  /** @internal `attributes` gives a fresh object with only usable values, so it need not be copied. */
+  readonly givesCheckedAttributes?: boolean;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { context } from '@opentelemetry/api';
+import { contextManager } from '../common/api-globals';
 import { shared } from '../common/shared';
 import type { Observation, ObservationOptions, ObserveFunction } from './observation';
 import { ObservationRegistry } from './registry';
@@ -16,5 +16,5 @@ export function startObservation<Data = unknown>(name: string, options?: Observa
 
 /** The observation in whose scope this code runs, of any registry. */
 export function currentObservation(): Observation | undefined {
-  return observationIn(context.active());
+  return observationIn(contextManager().active());
 }

@@ -8,10 +8,11 @@ import {
   type SpanContext,
   trace,
 } from '@opentelemetry/api';
-import { contextManager } from '../common/active-context';
+import { contextManager } from '../common/api-globals';
 import { copyAttributes } from '../common/tags';
 import { extractContext } from '../propagation/carrier';
 import type { ObservationKind, ObservationLink, ObservationOptions } from './observation';
+import { Scope } from './scope';
 
 function scopeOf(observation: unknown): Context | undefined {
   return (observation as { scope?: Context } | undefined)?.scope;
@@ -29,7 +30,7 @@ function newRoot(): Context {
 export function outerContextOf(options: ObservationOptions, kind: ObservationKind): Context {
   const { parent, carrier } = options;
   if (carrier !== undefined && carrier !== null && (kind === 'server' || kind === 'consumer')) {
-    return extractContext(scopeOf(parent) ?? ROOT_CONTEXT, carrier);
+    return extractContext(scopeOf(parent) ?? Scope.ROOT, carrier);
   }
   if (parent === null) return newRoot();
   return scopeOf(parent) ?? contextManager().active();

@@ -1,5 +1,5 @@
-import { type Context, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
-import { contextManager, rootContext } from '../common/active-context';
+import { type Context, isSpanContextValid, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
+import { contextManager } from '../common/api-globals';
 import { errorTypeOf } from '../common/errors';
 import { show } from '../common/options';
 import { shared } from '../common/shared';
@@ -49,7 +49,7 @@ export class LiveObservation implements Observation {
     context.startTime = context.time.now();
     this.states = startHandlers(extensions.handlers, context, false);
     this.scope = Scope.over(context.outerContext, this, context.span);
-    context.outerContext = rootContext;
+    context.outerContext = ROOT_CONTEXT;
   }
 
   get traceId(): string | undefined {

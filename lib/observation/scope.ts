@@ -1,5 +1,4 @@
 import { type Context, createContextKey, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
-import { rootContext } from '../common/active-context';
 import type { LiveObservation } from './live-observation';
 
 const OBSERVATION_KEY = createContextKey('otel-observation.observation.v1');
@@ -16,6 +15,9 @@ export class Scope implements Context {
   private readonly base: Context;
   private readonly observation: unknown;
   private readonly span: unknown;
+
+  /** As empty as the root context, but a span is set on it at no cost. */
+  static readonly ROOT: Context = new Scope(ROOT_CONTEXT, undefined, undefined);
 
   private constructor(base: Context, observation: unknown, span: unknown) {
     this.base = base;
@@ -46,5 +48,5 @@ export class Scope implements Context {
 }
 
 export function observationIn(context: Context): LiveObservation | undefined {
-  return context === rootContext ? undefined : (context.getValue(OBSERVATION_KEY) as LiveObservation | undefined);
+  return context === ROOT_CONTEXT ? undefined : (context.getValue(OBSERVATION_KEY) as LiveObservation | undefined);
 }

@@ -32,8 +32,7 @@ function checkName(name: unknown): string {
   return 'unnamed';
 }
 
-function checkKind(name: string, kind: ObservationKind | undefined): ObservationKind {
-  if (kind === undefined) return 'internal';
+function checkKind(name: string, kind: ObservationKind): ObservationKind {
   if (KINDS.includes(kind)) return kind;
   warn('invalid-option', name, `The kind of ${show(name)} is ${show(kind)}. Use one of: ${KINDS.join(', ')}.`);
   return 'internal';
@@ -81,7 +80,10 @@ function begin(
   options: ObservationOptions,
   definition: ObservationSpec | undefined,
 ): LiveObservation {
-  const kind = checkKind(name, options.kind ?? definition?.kind);
+  const kind =
+    options.kind === undefined || options.kind === null
+      ? (definition?.kind ?? 'internal')
+      : checkKind(name, options.kind);
   const outerContext = outerContextOf(options, kind);
   const outer = observationIn(outerContext);
   const parent = outer?.context;

@@ -127,7 +127,8 @@ export class Tagging {
     this.conventionTags = this.conventionTags.with(consult(convention, 'tags', context));
     const attributes = consult(convention, 'attributes', context);
     if (attributes !== undefined) {
-      this.conventionAttributes = merge(this.conventionAttributes, copyAttributes(attributes));
+      const checked = convention.givesCheckedAttributes ? (attributes as AttributeSet) : copyAttributes(attributes);
+      this.conventionAttributes = merge(this.conventionAttributes, checked);
     }
   }
 

@@ -17,11 +17,13 @@ export interface CarrierForm<C> {
   delete(carrier: C, key: string): void;
 }
 
-/** Lengths are compared first, so that nearly every header is passed over without making a string. */
+const LOWER_CASE = 0x20;
+
+/** Length and first letter are compared first, so that nearly every header is passed over without making a string. */
 function isSameKey(candidate: unknown, key: string): candidate is string {
-  return (
-    typeof candidate === 'string' && candidate.length === key.length && candidate.toLowerCase() === key.toLowerCase()
-  );
+  if (typeof candidate !== 'string' || candidate.length !== key.length) return false;
+  if ((candidate.charCodeAt(0) | LOWER_CASE) !== (key.charCodeAt(0) | LOWER_CASE)) return false;
+  return candidate.toLowerCase() === key.toLowerCase();
 }
 
 const objectForm: CarrierForm<Record<string, unknown>> = {
