@@ -79,7 +79,7 @@ export class Session {
   private async listen(pipeline: Pipeline): Promise<void> {
     if (pipeline.scrapeAddress === undefined) return;
     const { serveScrapes } = require('../export/prometheus/server') as typeof import('../export/prometheus/server');
-    this.server = await serveScrapes(pipeline.scrapeAddress, (accept) => this.scraperOf(pipeline)(accept));
+    this.server = await serveScrapes(pipeline.scrapeAddress, (accept) => this.scraperOf(pipeline).stream(accept));
   }
 
   /** What a scrape shows. */
@@ -103,11 +103,7 @@ export class Session {
       collect: pipeline.collect,
       scrape: async (accept) => {
         if (!this.isRunning) throw new Error('otel-observation: scrape() was called after shutdown().');
-        const { body: chunks, contentType } = this.scraperOf(pipeline)(accept);
-        let body = '';
-        // Unlike `join`, `+` copies nothing until the body is used.
-        for await (const chunk of chunks) body += chunk;
-        return { body, contentType };
+        return this.scraperOf(pipeline).whole(accept);
       },
       flush: (options) => this.ended ?? this.finish(pipeline, 'drain', options),
       shutdown,

@@ -10,21 +10,22 @@ const NEWLINE = 10;
  */
 export class Chunks {
   private readonly buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
-  private readonly emit: (chunk: string) => void;
+  private readonly emit: (chunk: Buffer) => void;
   private used = 0;
 
-  constructor(emit: (chunk: string) => void) {
+  /** A chunk holds whole characters, and is written over once `emit` has returned. */
+  constructor(emit: (chunk: Buffer) => void) {
     this.emit = emit;
   }
 
   add(text: string): void {
     if (this.makeRoom(text.length * MOST_BYTES_PER_CHARACTER)) this.used += this.buffer.write(text, this.used);
-    else this.emit(text);
+    else this.emit(Buffer.from(text));
   }
 
   /** For text that is written many times. It must be whole characters of UTF-8. */
   addEncoded(text: Buffer): void {
-    if (!this.makeRoom(text.length)) return void this.emit(text.toString());
+    if (!this.makeRoom(text.length)) return void this.emit(text);
     this.buffer.set(text, this.used);
     this.used += text.length;
   }
@@ -43,7 +44,7 @@ export class Chunks {
   }
 
   flush(): void {
-    if (this.used > 0) this.emit(this.buffer.toString('utf8', 0, this.used));
+    if (this.used > 0) this.emit(this.buffer.subarray(0, this.used));
     this.used = 0;
   }
 

@@ -9,6 +9,7 @@ import { Chunks } from './chunks';
 import { familiesOf } from './families';
 import { writeOpenMetrics } from './openmetrics';
 import { writeText } from './text';
+import { wholeText } from './whole-text';
 
 /** A scrape that is being written. */
 export interface StreamedScrape {
@@ -17,39 +18,57 @@ export interface StreamedScrape {
   readonly contentType: string;
 }
 
-export type Scraper = (accept?: HeaderValue) => StreamedScrape;
+/** Answers scrapes in the format asked for. Simultaneous ones of a kind share the work. */
+export interface Scraper {
+  stream(accept?: HeaderValue): StreamedScrape;
+  whole(accept?: HeaderValue): Promise<{ body: string; contentType: string }>;
+}
+
+type Write = (emit: (bytes: Buffer) => void) => Promise<void>;
 
 const WRITERS = { openmetrics: writeOpenMetrics, text: writeText };
 
-/** Answers scrapes from what `collect` gives, in the format asked for. Simultaneous ones share the work. */
-export function createScraper(collect: () => Promise<ResourceMetrics>, conventions: Conventions): Scraper {
-  const scraperFor = (format: ScrapeFormat): (() => Readable) => {
-    const waiting: Readable[] = [];
-    const run = sharingRuns(async () => {
-      const bodies = waiting.splice(0);
-      const push = (chunk: string | null): void => {
-        for (const body of bodies) if (!body.destroyed) body.push(chunk);
-      };
-      try {
-        const chunks = new Chunks(push);
-        const families = await runInSlices(familiesOf(await collect(), conventions));
-        await runInSlices(WRITERS[format](families, chunks));
-        chunks.flush();
-        push(null);
-      } catch (cause) {
-        for (const body of bodies) body.destroy(cause instanceof Error ? cause : new Error(messageOf(cause)));
-      }
-    });
-    return () => {
-      const body = new Readable({ objectMode: true, read() {} });
-      waiting.push(body);
-      void run();
-      return body;
+function streamsOf(write: Write): () => Readable {
+  const waiting: Readable[] = [];
+  const run = sharingRuns(async () => {
+    const bodies = waiting.splice(0);
+    const push = (chunk: string | null): void => {
+      for (const body of bodies) if (!body.destroyed) body.push(chunk);
     };
+    try {
+      await write((bytes) => push(bytes.toString()));
+      push(null);
+    } catch (cause) {
+      for (const body of bodies) body.destroy(cause instanceof Error ? cause : new Error(messageOf(cause)));
+    }
+  });
+  return () => {
+    const body = new Readable({ objectMode: true, read() {} });
+    waiting.push(body);
+    void run();
+    return body;
+  };
+}
+
+export function createScraper(collect: () => Promise<ResourceMetrics>, conventions: Conventions): Scraper {
+  const scraperFor = (format: ScrapeFormat) => {
+    const write: Write = async (emit) => {
+      const chunks = new Chunks(emit);
+      const families = await runInSlices(familiesOf(await collect(), conventions));
+      await runInSlices(WRITERS[format](families, chunks));
+      chunks.flush();
+    };
+    return { contentType: CONTENT_TYPES[format], stream: streamsOf(write), whole: sharingRuns(() => wholeText(write)) };
   };
   const scrapers = { openmetrics: scraperFor('openmetrics'), text: scraperFor('text') };
-  return (accept) => {
-    const format = negotiateFormat(accept);
-    return { body: scrapers[format](), contentType: CONTENT_TYPES[format] };
+  return {
+    stream(accept) {
+      const { stream, contentType } = scrapers[negotiateFormat(accept)];
+      return { body: stream(), contentType };
+    },
+    async whole(accept) {
+      const { whole, contentType } = scrapers[negotiateFormat(accept)];
+      return { body: await whole(), contentType };
+    },
   };
 }

@@ -31,7 +31,7 @@ async function answer(
   request: IncomingMessage,
   response: ServerResponse,
   path: string,
-  scrape: Scraper,
+  scrape: Scraper['stream'],
 ): Promise<void> {
   if (request.url?.split('?', 1)[0] !== path) return refuse(response, 404, `The metrics are at ${path}.`);
   if (request.method !== 'GET' && request.method !== 'HEAD') {
@@ -52,7 +52,10 @@ async function answer(
 }
 
 /** Serves scrapes over HTTP. Neither the listener nor a connection keeps the process alive. */
-export async function serveScrapes({ host, port, path }: ScrapeAddress, scrape: Scraper): Promise<ScrapeServer> {
+export async function serveScrapes(
+  { host, port, path }: ScrapeAddress,
+  scrape: Scraper['stream'],
+): Promise<ScrapeServer> {
   const { origin, close } = await openServer((request, response) => void answer(request, response, path, scrape), {
     host,
     port,
