@@ -1,5 +1,4 @@
-import { requireFunction, requireKnownKeys, requireOption, show } from '../common/options';
-import { isMillis } from '../node/check-options';
+import { isMillis, isRecord, requireFunction, requireKnownKeys, requireOption, show } from '../common/options';
 import type { Telemetry } from '../node/telemetry';
 import type { ActuatorOptions, HealthOptions } from './options';
 
@@ -7,10 +6,6 @@ const KEYS = 'basePath expose authorize challenge corsOrigins health info logger
 const HEALTH_KEYS = ['checks', 'groups', 'diskSpace', 'timeoutMillis', 'showDetails'];
 const OPERATIONS = ['read', 'write', 'delete'] as const;
 const PROBE_GROUPS = ['liveness', 'readiness'];
-
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 function entriesOf<Value>(record: Readonly<Record<string, Value>> | undefined, option: string): [string, Value][] {
   requireOption(record === undefined || isRecord(record), option, 'an object', record);

@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from '../common/errors';
+import { isRecord } from '../common/options';
 import type { OutputKind } from './arguments';
 import { diffOf } from './diff';
 import { Problem } from './problem';
@@ -28,7 +29,7 @@ function committedText(path: string): string | undefined {
 }
 
 function withSortedKeys(_key: string, value: unknown): unknown {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  if (!isRecord(value)) return value;
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 

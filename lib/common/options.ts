@@ -2,6 +2,9 @@ import { inspect } from 'node:util';
 
 const LONGEST_SHOWN = 200;
 
+/** The longest delay that Node's timers take. */
+export const LONGEST_MILLIS: number = 2 ** 31 - 1;
+
 /** A short, single-line rendering of any value, for messages. */
 export function show(value: unknown): string {
   try {
@@ -10,6 +13,14 @@ export function show(value: unknown): string {
   } catch {
     return 'an unprintable value';
   }
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isMillis(value: unknown): boolean {
+  return typeof value === 'number' && value > 0 && value <= LONGEST_MILLIS;
 }
 
 /** Throws for wrong configuration: "`option` must be `expected`, but is `value`." */

@@ -1,6 +1,6 @@
 import { defuse, reportFailure } from '../common/callbacks';
 import type { Operation } from '../common/follow';
-import { requireFunction, requireOption } from '../common/options';
+import { isRecord, requireFunction, requireOption } from '../common/options';
 import { copyTags, isTagValue, type TagSet, type Tags } from '../common/tags';
 import type { AnyFunction } from './types';
 
@@ -51,9 +51,8 @@ export class CallReader<Key extends string> {
 
   checkValues(key: Key | 'tags', isValue: (value: unknown) => boolean): void {
     const values = this.options[key] ?? {};
-    const isRecord = typeof values === 'object' && !Array.isArray(values);
     const valid =
-      typeof values === 'function' || (isRecord && Object.values(values).every((each) => isValue(each ?? '')));
+      typeof values === 'function' || (isRecord(values) && Object.values(values).every((each) => isValue(each ?? '')));
     requireOption(
       valid,
       `${key} of ${this.owner}`,

@@ -1,6 +1,6 @@
 import { type Baggage, type Context, propagation } from '@opentelemetry/api';
 import { limits } from '../common/limits';
-import { requireFunction, requireKnownKeys, requireOption, show } from '../common/options';
+import { isRecord, requireFunction, requireKnownKeys, requireOption, show } from '../common/options';
 import { shared } from '../common/shared';
 import { warn } from '../common/warnings';
 import type { ObservationFilter } from '../observation/extensions';
@@ -52,7 +52,7 @@ function checkList(list: unknown, option: string): string[] {
 
 /** For each tag, what turns a caller's value into one of a bounded set. */
 function tagRules(tags: NonNullable<BaggageOptions['tags']>, most: number): [string, (value: string) => string][] {
-  if (typeof tags === 'object' && tags !== null && !Array.isArray(tags)) {
+  if (isRecord(tags)) {
     checkList(Object.keys(tags), 'the keys in tags');
     return Object.entries(tags).map(([key, values]) => {
       const listed = new Set(checkList(values, `tags[${show(key)}]`));

@@ -1,5 +1,5 @@
 import { defuse, reportFailure } from '../common/callbacks';
-import { requireBoolean, requireFunction, requireKnownKeys, requireOption } from '../common/options';
+import { isRecord, requireBoolean, requireFunction, requireKnownKeys, requireOption } from '../common/options';
 import { copyTags, type Tags } from '../common/tags';
 import type { ObservationConvention } from '../observation/extensions';
 import { observations } from '../observation/global';
@@ -111,10 +111,9 @@ function knownMethodsOf({ knownMethods }: HttpOptions, owner: string): Set<strin
 function commonSettings(options: HttpOptions, ownKeys: readonly string[], owner: string): Settings {
   requireKnownKeys(options, [...COMMON_KEYS, ...ownKeys], `the options of ${owner}`);
   const { ignore, tags, convention, redactQuery = [], maxUris = 100, registry = observations } = options;
-  const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null && !Array.isArray(value);
-  const isTags = tags === undefined || typeof tags === 'function' || isObject(tags);
+  const isTags = tags === undefined || typeof tags === 'function' || isRecord(tags);
   requireOption(isTags, `tags of ${owner}`, 'an object or a function', tags);
-  requireOption(convention === undefined || isObject(convention), `convention of ${owner}`, 'an object', convention);
+  requireOption(convention === undefined || isRecord(convention), `convention of ${owner}`, 'an object', convention);
   const isKeys = Array.isArray(redactQuery) && redactQuery.every((key) => typeof key === 'string');
   requireOption(isKeys || redactQuery === 'all', `redactQuery of ${owner}`, "a list of keys or 'all'", redactQuery);
   requireOption(Number.isSafeInteger(maxUris) && maxUris > 3, `maxUris of ${owner}`, 'an integer above 3', maxUris);

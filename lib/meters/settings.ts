@@ -1,5 +1,5 @@
 import { checkDistribution, DISTRIBUTION_KEYS, type DistributionOptions } from '../common/distribution-options';
-import { requireKnownKeys, requireOption, show } from '../common/options';
+import { isRecord, requireKnownKeys, requireOption, show } from '../common/options';
 import type { MeterFilter } from './filter';
 
 /** Settings for the meters of a name, and of every name that continues it after a dot. The key `''` is for all. */
@@ -10,8 +10,7 @@ export interface MeterSettings extends DistributionOptions {
 
 /** For each setting, the longest dotted prefix that has it wins, over shorter ones and over the meter's own options. */
 export function settingsFilter(byPrefix: Readonly<Record<string, MeterSettings>>): MeterFilter {
-  const isRecord = typeof byPrefix === 'object' && byPrefix !== null && !Array.isArray(byPrefix);
-  requireOption(isRecord, 'meters', 'an object of settings by name', byPrefix);
+  requireOption(isRecord(byPrefix), 'meters', 'an object of settings by name', byPrefix);
   const rules = Object.entries(byPrefix)
     .map(([prefix, settings]) => {
       const owner = `meters[${show(prefix)}]`;

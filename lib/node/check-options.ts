@@ -1,17 +1,10 @@
-import { requireKnownKeys, requireOption } from '../common/options';
+import { isMillis, isRecord, LONGEST_MILLIS, requireKnownKeys, requireOption } from '../common/options';
 import type { ClusterOptions, MetricExporterOptions, OtlpOptions, PrometheusOptions, SetupOptions } from './options';
 
 type Check = (value: unknown, option: string) => void;
 type Checks<Options> = Readonly<Record<keyof Options, Check>>;
 
-/** The longest delay that Node's timers take. */
-const LONGEST_MILLIS = 2 ** 31 - 1;
-
 export const PROTOCOLS = ['http/protobuf', 'http/json'] as const;
-
-export function isMillis(value: unknown): boolean {
-  return typeof value === 'number' && value > 0 && value <= LONGEST_MILLIS;
-}
 
 export function isPort(value: unknown): boolean {
   return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 65_535;
@@ -19,10 +12,6 @@ export function isPort(value: unknown): boolean {
 
 export function isHttpUrl(value: unknown): boolean {
   return typeof value === 'string' && /^https?:\/\//i.test(value) && URL.canParse(value);
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function must(expected: string, isValid: (value: unknown) => boolean): Check {
@@ -35,7 +24,7 @@ function oneOf(...choices: readonly string[]): Check {
 
 function having(what: string, ...methods: readonly string[]): Check {
   const hasAll = (value: unknown): boolean =>
-    isObject(value) && methods.every((key) => typeof value[key] === 'function');
+    isRecord(value) && methods.every((key) => typeof value[key] === 'function');
   return must(`${what}, with the methods ${methods.join(', ')}`, hasAll);
 }
 
@@ -48,7 +37,7 @@ function listOf(check: Check): Check {
 
 function fields(checks: Readonly<Record<string, Check>>, prefix?: string): Check {
   return (options, option) => {
-    requireOption(isObject(options), option, 'an object', options);
+    requireOption(isRecord(options), option, 'an object', options);
     requireKnownKeys(options, Object.keys(checks), option);
     for (const [key, check] of Object.entries(checks)) {
       if (options[key] !== undefined) check(options[key], `${prefix ?? `${option}.`}${key}`);
@@ -58,25 +47,25 @@ function fields(checks: Readonly<Record<string, Check>>, prefix?: string): Check
 
 function switchOr(check: Check): Check {
   return (value, option) => {
-    requireOption(typeof value === 'boolean' || isObject(value), option, 'true, false or an object', value);
+    requireOption(typeof value === 'boolean' || isRecord(value), option, 'true, false or an object', value);
     if (typeof value !== 'boolean') check(value, option);
   };
 }
 
 const text = must('a non-empty string', (value) => typeof value === 'string' && value !== '');
 const flag = must('true or false', (value) => typeof value === 'boolean');
-const object = must('an object', isObject);
+const object = must('an object', isRecord);
 const millis = must(`a number of milliseconds from 1 to ${LONGEST_MILLIS}`, isMillis);
 const filters = listOf(
   must(
     'a meter filter, with a method map or accept',
-    (value) => isObject(value) && [value.map, value.accept].some((method) => typeof method === 'function'),
+    (value) => isRecord(value) && [value.map, value.accept].some((method) => typeof method === 'function'),
   ),
 );
 
 /** Headers hold secrets, so a message names the header and never shows its value. */
 const headers: Check = (value, option) => {
-  requireOption(isObject(value), option, 'an object', typeof value);
+  requireOption(isRecord(value), option, 'an object', typeof value);
   for (const [name, content] of Object.entries(value)) {
     const isValid =
       /^[\w!#$%&'*+.^`|~-]+$/.test(name) && typeof content === 'string' && !/[^\t -~\x80-\xff]/.test(content);
@@ -113,7 +102,7 @@ const exporter = having('an OpenTelemetry exporter', 'export', 'shutdown');
 const METRIC_EXPORTER: Checks<MetricExporterOptions> = { exporter, filters, intervalMillis: millis };
 
 const metricExporter: Check = (value, option) => {
-  if (!isObject(value) || 'export' in value) return exporter(value, option);
+  if (!isRecord(value) || 'export' in value) return exporter(value, option);
   fields(METRIC_EXPORTER)(value, option);
   exporter(value.exporter, `${option}.exporter`);
 };

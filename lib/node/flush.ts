@@ -1,7 +1,6 @@
 import { messageOf } from '../common/errors';
-import { show } from '../common/options';
+import { isMillis, show } from '../common/options';
 import { warn } from '../common/warnings';
-import { isMillis } from './check-options';
 import { type Outlet, untraced, withDeadline } from './outlet';
 import type { FlushOptions } from './telemetry';
 

@@ -1,5 +1,5 @@
 import { checkDistribution, DISTRIBUTION_KEYS, type DistributionOptions } from '../common/distribution-options';
-import { requireKnownKeys, requireName, requireOption, show } from '../common/options';
+import { isRecord, requireKnownKeys, requireName, requireOption, show } from '../common/options';
 import { isTagValue, type TagValue } from '../common/tags';
 import type { ObservationConvention } from './extensions';
 import type { ObservationKind } from './observation';
@@ -77,9 +77,9 @@ const SPEC_KEYS: readonly (keyof ObservationSpec)[] = [
 ];
 
 function checkKeys(specs: unknown, types: readonly string[], owner: string): void {
-  requireOption(typeof specs === 'object' && specs !== null && !Array.isArray(specs), owner, 'an object', specs);
+  requireOption(isRecord(specs), owner, 'an object', specs);
   for (const [key, spec] of Object.entries(specs)) {
-    const valid = types.includes(spec) || (Array.isArray(spec) && spec.length > 0 && spec.every(isTagValue));
+    const valid = types.includes(spec as string) || (Array.isArray(spec) && spec.length > 0 && spec.every(isTagValue));
     requireOption(valid, `${show(key)} in ${owner}`, `a list of values or one of ${types.join(', ')}`, spec);
   }
 }

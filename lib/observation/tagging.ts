@@ -88,8 +88,9 @@ export class Tagging {
   private ownAttributes: AttributeSet;
   private conventionTags: KnownTags;
   private conventionAttributes: AttributeSet = NO_TAGS;
-  /** Whether the own tags and attributes may be in a handler's hands, and so must be copied before a change. */
-  private tagsAreLent = true;
+  /** Until the first change, the own tags are those of the context, which other observations may share. */
+  private tagsAreShared = true;
+  /** Whether the own attributes may be in a handler's hands, and so must be copied before a change. */
   private attributesAreLent = true;
 
   constructor(context: WritableContext, convention?: ObservationConvention, ownSpanName?: string) {
@@ -102,8 +103,8 @@ export class Tagging {
   }
 
   setTag(key: string, value: unknown): void {
-    if (this.tagsAreLent) this.ownTags = Object.assign({}, this.ownTags);
-    this.tagsAreLent = false;
+    if (this.tagsAreShared) this.ownTags = Object.assign({}, this.ownTags);
+    this.tagsAreShared = false;
     put(this.ownTags, key, checkTag(key, value));
   }
 
@@ -136,7 +137,6 @@ export class Tagging {
   publish(): void {
     setTags(this.context, this.conventionTags.with(this.ownTags));
     this.context.attributes = merge(this.conventionAttributes, this.ownAttributes);
-    this.tagsAreLent = true;
     this.attributesAreLent = true;
   }
 

@@ -69,9 +69,7 @@ export function bridge(options: BridgeOptions = {}): () => void {
   }
   // Wrong options throw here, while an earlier bridge still stands.
   const uninstrument = instrument({ ...signals, tracerProvider: tracing ? tracerProvider : undefined });
-  const { naming } = observations;
   state.undo?.();
-  observations.naming = naming;
   const forwarder = meterProvider === false ? undefined : new MeterForwarder(meters, meterProvider);
   const cancelCheck = hasContextManager() ? undefined : checkContextManagerLater();
   const undo = (): void => {

@@ -26,11 +26,12 @@ interface InstrumentOptions extends SignalOptions {
   tracerProvider?: TracerProvider | 'global';
 }
 
-const state = shared('instrumented', () => ({ active: 0 }));
+/** Several while one bridge takes over from another, or during a capture. They may end in any order; the last names. */
+const inForce = shared<{ conventions: Conventions }[]>('instrumented', () => []);
 
 /** Whether `setup` or `bridge` is in force. A second set of handlers would count everything twice. */
 export function isInstrumented(): boolean {
-  return state.active > 0;
+  return inForce.length > 0;
 }
 
 /** Adds the standard handlers and filters to the global registries, and returns the undo. A wrong option changes nothing. */
@@ -46,11 +47,12 @@ export function instrument(options: InstrumentOptions): () => void {
     ...filters.map((filter) => meters.addFilter(filter)),
     ...handlers.map((handler) => observations.addHandler(handler)),
   ];
+  const own = { conventions };
+  inForce.push(own);
   observations.naming = conventions;
-  state.active++;
   undos.push(() => {
-    observations.naming = 'otel';
-    state.active--;
+    inForce.splice(inForce.indexOf(own), 1);
+    observations.naming = inForce.at(-1)?.conventions ?? 'otel';
   });
   return () => {
     for (const undo of undos.splice(0).reverse()) undo();

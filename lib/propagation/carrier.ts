@@ -1,5 +1,5 @@
 import { type Context, propagation, type TextMapGetter, type TextMapSetter } from '@opentelemetry/api';
-import { show } from '../common/options';
+import { isRecord, show } from '../common/options';
 import { warn } from '../common/warnings';
 import { type CarrierAccessors, formOf } from './carrier-forms';
 
@@ -48,7 +48,7 @@ const getter: TextMapGetter<object> = {
 };
 
 function requireHeaders(carrier: unknown): void {
-  if (typeof carrier !== 'object' || carrier === null || Array.isArray(carrier)) {
+  if (!isRecord(carrier)) {
     throw new TypeError('a carrier must be a plain object, a Headers, a Map or { get, set }');
   }
 }

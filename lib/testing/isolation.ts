@@ -46,14 +46,13 @@ function survivors<Item>(before: readonly Item[], now: readonly Item[]): Item[] 
 
 /** Sets the handlers aside. Predicates, filters and conventions are part of the code under test, and stay. */
 export function isolateObservations(): () => void {
-  const { extensions: before, naming } = observations;
+  const before = observations.extensions;
   const wasInstrumented = isInstrumented();
   observations.extensions = { ...before, handlers: [], watchesScopes: false };
   return () => {
     const now = observations.extensions;
     // A set-up that was shut down meanwhile could not remove its handlers, and they must not come back.
     const hasEnded = wasInstrumented && !isInstrumented();
-    observations.naming = hasEnded ? 'otel' : naming;
     observations.extensions = {
       ...before,
       handlers: hasEnded ? [] : before.handlers,

@@ -1,4 +1,4 @@
-import { show } from '../../common/options';
+import { isRecord, show } from '../../common/options';
 import { type Call, type Endpoint, json, NO_CONTENT, type Reply, refusal } from '../call';
 import type { ActuatorOptions, LevelledLogger } from '../options';
 
@@ -61,9 +61,8 @@ function mergeLevels(dials: Iterable<Dial>): string[] {
 }
 
 function setLevel(dial: Dial, body: unknown = {}): Reply {
-  const isObject = typeof body === 'object' && body !== null && !Array.isArray(body);
   // A slip such as `level` must not pass for the empty object, which resets.
-  if (!isObject || !(Object.hasOwn(body, 'configuredLevel') || Object.keys(body).length === 0)) {
+  if (!isRecord(body) || !(Object.hasOwn(body, 'configuredLevel') || Object.keys(body).length === 0)) {
     return refusal(400, 'The body must be an object such as {"configuredLevel":"DEBUG"}.');
   }
   const { configuredLevel: level = null } = body as { configuredLevel?: unknown };

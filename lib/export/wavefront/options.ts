@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { requireKnownKeys, requireName, requireOption } from '../../common/options';
+import { isMillis, requireKnownKeys, requireName, requireOption } from '../../common/options';
 
 export interface WavefrontOptions {
   /** `proxy://host:port`, or the `https://` address of a Wavefront instance. `proxy://localhost:2878` by default. */
@@ -30,7 +30,6 @@ export type Settings = { readonly [Key in keyof Required<WavefrontOptions>]: Non
 export const INTERVAL_MARKS = { minute: '!M', hour: '!H', day: '!D' } as const;
 
 const PROXY_PORT = 2878;
-const LONGEST_TIMER_MILLIS = 2 ** 31 - 1;
 const MOST_RESOURCE_TAGS = 10;
 
 /** A URL may hold a secret, so the message does not repeat it. */
@@ -85,8 +84,7 @@ export function settingsOf(options: WavefrontOptions): Settings {
   check('resourceTags', isKeys, `a list of up to ${MOST_RESOURCE_TAGS} attribute names`);
   check('batchSize', Number.isSafeInteger(batchSize) && batchSize > 0, 'a positive integer');
   check('compression', compression === 'gzip' || compression === 'none', "'gzip' or 'none'");
-  const isMillis = typeof timeoutMillis === 'number' && timeoutMillis > 0 && timeoutMillis <= LONGEST_TIMER_MILLIS;
-  check('timeoutMillis', isMillis, 'a positive number of milliseconds');
+  check('timeoutMillis', isMillis(timeoutMillis), 'a positive number of milliseconds');
   check('maxRetries', Number.isSafeInteger(maxRetries) && maxRetries >= 0, 'an integer, 0 or more');
   return {
     ...settings,
