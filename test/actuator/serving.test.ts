@@ -75,6 +75,12 @@ test('a write whose body a framework has taken fails, and does not pass for an e
   assert.match(telemetry.warnings[0]?.message ?? '', /before the body parser/);
 });
 
+test('listen takes a host', async (t) => {
+  const { url, port } = await actuator(await start(t)).listen({ host: '127.0.0.2' });
+  assert.equal(url, `http://127.0.0.2:${port}/actuator`);
+  assert.equal((await answerOf(fetch(`${url}/health`))).status, 200);
+});
+
 test('the base path can be another, or the root', async (t) => {
   const telemetry = await start(t);
   const { url } = await actuator(telemetry, { basePath: '/internal/manage/' }).listen(0);

@@ -6,8 +6,10 @@ import { runNode } from '../support/process';
 async function heapKeptBy(work: string, warmUp = ''): Promise<number> {
   const source = `
     const { MeterRegistry, meterFilters, setLimits, setWarningHandler } = require('otel-observation');
+    const { meterHandler, observations, observe } = require('otel-observation');
     setWarningHandler(() => {});
     const registry = (globalThis.registry = new MeterRegistry());
+    observations.addHandler(meterHandler({ registry }));
     const used = () => (gc(), gc(), process.memoryUsage().heapUsed);
     (() => { ${warmUp} })();
     const before = used();
@@ -26,6 +28,10 @@ const LEVELS_OFF = {
     if (i === 0) registry.addFilter(meterFilters.ignoreTags('id'));
     registry.counter('calls', { tags: { id: i } }).increment()`,
   'ever-new names': `registry.counter('name' + i).increment(); registry.gauge('gauge' + i, () => i)`,
+  'observations with ever-new values of an ignored tag': `
+    if (i === 0) registry.addFilter(meterFilters.ignoreTags('id', 'late'));
+    observe('call', { tags: { id: i } }, (observation) => observation.tag('late', i))`,
+  'observations with ever-new names': `observe('name' + i, { tags: { tier: 'gold' } }, () => {})`,
   'tasks that never stop': `registry.longTaskTimer('job').start()`,
   'meters that come and go': `
     registry.remove(registry.gauge('level', { tags: { id: i } }, () => i));
@@ -50,6 +56,7 @@ test('a tag value cut from a large text does not keep that text alive', async ()
     for (let i = 0; i < 40; i++) {
       const body = Buffer.alloc(500_000, i + '-').toString();
       registry.counter('calls').with({ part: body.slice(0, 40), whole: body }).increment();
+      observe('call', { tags: { part: body.slice(0, 40) } }, (observation) => observation.tag('whole', body));
     }`);
   assertBelow(bytes, 2_000_000);
 });

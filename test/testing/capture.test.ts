@@ -13,6 +13,7 @@ import {
   type Timer,
 } from 'otel-observation';
 import { captureObservations } from 'otel-observation/testing';
+import { runNode } from '../support/process';
 import { scraped, start } from '../support/telemetry';
 
 const importedCounter = meters.counter('imported.counter');
@@ -148,6 +149,22 @@ test('beside a running set-up nothing is counted twice or exported, and the set-
   }
   observe('work', () => {});
   assert.equal((await scraped(telemetry)).sum('work_seconds_count'), 2);
+});
+
+test('a capture opens no port and starts no timer', async () => {
+  const source = `
+    const { observe } = require('otel-observation');
+    const { captureObservations } = require('otel-observation/testing');
+    const made = [];
+    require('node:async_hooks').createHook({ init: (_id, type) => made.push(type) }).enable();
+    const capture = captureObservations();
+    observe('work', () => {});
+    capture.restore();
+    require('node:net').createServer().listen(0, '127.0.0.1', function () {
+      console.log(made.filter((type) => /TCP|UDP|Timeout/.test(type)).join());
+      this.close();
+    });`;
+  assert.equal((await runNode(['--eval', source])).stdout, 'TCPSERVERWRAP\n', "only the test's own server");
 });
 
 test('a set-up that was shut down during a capture does not come back', async (t) => {

@@ -6,6 +6,7 @@ import { currentObservation } from 'otel-observation';
 import { observeFetch, observeHandler, observeServer } from 'otel-observation/http';
 import { captureObservations } from 'otel-observation/testing';
 import { listen, until } from '../http/harness';
+import { scraped, start } from '../support/telemetry';
 
 for (const conventions of ['otel', 'micrometer'] as const) {
   test(`HTTP under ${conventions} conventions passes strict validation, with tags of the application's`, async (t) => {
@@ -49,4 +50,16 @@ test('a tag that comes after the client has left is no violation, but one after 
     capture.violations.map(({ kind }) => kind),
     ['signal-after-stop'],
   );
+});
+
+test("after a capture, requests have the set-up's names again", async (t) => {
+  const telemetry = await start(t, { conventions: 'micrometer' });
+  const handle = observeHandler(() => new Response(null, { status: 204 }));
+  {
+    using capture = captureObservations();
+    await handle(new Request('http://shop.example/'));
+    capture.assertObserved({ name: 'http.server.request.duration' });
+  }
+  await handle(new Request('http://shop.example/'));
+  assert.equal((await scraped(telemetry)).sum('http_server_requests_seconds_count'), 1);
 });
