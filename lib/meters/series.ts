@@ -2,7 +2,7 @@ import type { SpanContext } from '@opentelemetry/api';
 import type { Exemplar, MeterType } from '../common/metric-data';
 import type { TagSet } from '../common/tags';
 import { epochMillisOf, wallAnchor } from '../common/wall-time';
-import { bucketOf, emptyCounts } from './buckets';
+import { bucketOf } from './buckets';
 import { allocateCells } from './cells';
 import { ExponentialHistogram } from './exponential';
 import type { MeterId } from './filter';
@@ -119,7 +119,7 @@ export class Series {
   /** A copy, by bucket. */
   counts(): readonly number[] {
     if (!this.isSampled) return NO_COUNTS;
-    const counts = emptyCounts(this.layout.boundaries);
+    const counts = new Array<number>(this.layout.boundaries.length + 1);
     for (let bucket = 0; bucket < counts.length; bucket++)
       counts[bucket] = this.cells[this.at + COUNTS + bucket] as number;
     return counts;

@@ -36,3 +36,13 @@ test('simultaneous scrapes in two formats do not mix, and a later scrape leaves 
   await telemetry.scrape();
   for (const scrape of scrapes) assert.deepEqual(textsIn(parseExposition(scrape), 'both'), texts);
 });
+
+test("at every scrape, a timer's tag `le` moves aside in its histogram and stays in its maximum", async (t) => {
+  const telemetry = await start(t);
+  meters.timer('bounded').with({ le: 'own' }).record(1);
+  for (let scrapes = 0; scrapes < 2; scrapes++) {
+    const { samples } = await scraped(telemetry);
+    const labels = ['count', 'max'].map((part) => samples.find(({ name }) => name.match(`^bounded.*_${part}`)).labels);
+    assert.deepEqual(labels, [{ exported_le: 'own' }, { le: 'own' }]);
+  }
+});

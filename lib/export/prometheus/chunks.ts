@@ -1,6 +1,8 @@
 /** V8 gives a large string fresh memory, while a small one that has been sent costs almost nothing to free. */
 const CHUNK_BYTES = 32 * 1024;
 const MOST_BYTES_PER_CHARACTER = 3;
+/** Up to this many bytes, a loop beats the call into V8. */
+const LONGEST_COPIED_BY_HAND = 16;
 const DIGIT_ZERO = 48;
 const NEWLINE = 10;
 
@@ -26,7 +28,9 @@ export class Chunks {
   /** For text that is written many times. It must be whole characters of UTF-8. */
   addEncoded(text: Buffer): void {
     if (!this.makeRoom(text.length)) return void this.emit(text);
-    this.buffer.set(text, this.used);
+    const { buffer, used } = this;
+    if (text.length > LONGEST_COPIED_BY_HAND) buffer.set(text, used);
+    else for (let at = 0; at < text.length; at++) buffer[used + at] = text[at] as number;
     this.used += text.length;
   }
 

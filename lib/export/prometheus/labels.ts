@@ -45,6 +45,16 @@ function valueFor(keys: readonly string[], attributes: Attributes): string {
     .join(';');
 }
 
+/** A series shows the same frozen tags at each scrape, and in each of its families. */
+const lastingTexts = new WeakMap<Attributes, string>();
+
+/** Whether the text is the same at any time, and in any type of family. */
+function hasLastingText(attributes: Attributes): boolean {
+  const lasts = ([key, value]: [string, unknown]): boolean =>
+    typeof value !== 'object' && !RESERVED.histogram.includes(prometheusLabel(key));
+  return Object.isFrozen(attributes) && Object.entries(attributes).every(lasts);
+}
+
 /**
  * Turns the attributes of one family's points into labels, sorted by name. An empty value is left out, because to
  * Prometheus it is the same as none.
@@ -60,11 +70,16 @@ export class Labeller {
 
   /** What stands between the braces. It is equal exactly for what Prometheus takes as one series. */
   text(attributes: Attributes): string {
-    let text = '';
+    const known = lastingTexts.get(attributes);
+    if (known !== undefined) return known;
+    const pairs: string[] = [];
     for (const [name, keys] of this.labelsOf(attributes)) {
       const value = valueFor(keys, attributes);
-      if (value !== '') text += `${text === '' ? '' : ','}${name}="${escaped(value)}"`;
+      if (value !== '') pairs.push(`${name}="${escaped(value)}"`);
     }
+    // `join` gives a flat string. One made with `+=` would be walked piece by piece at each of its uses.
+    const text = pairs.join(',');
+    if (hasLastingText(attributes)) lastingTexts.set(attributes, text);
     return text;
   }
 
