@@ -104,7 +104,7 @@ export const otelServerConvention: ObservationConvention<DescribedExchange> = {
     return tags;
   },
   attributes: serverAttributes,
-  givesCheckedAttributes: true,
+  trustedAttributes: serverAttributes,
 };
 
 export const otelClientConvention: ObservationConvention<DescribedExchange> = {
@@ -119,5 +119,5 @@ export const otelClientConvention: ObservationConvention<DescribedExchange> = {
     };
   },
   attributes: clientAttributes,
-  givesCheckedAttributes: true,
+  trustedAttributes: clientAttributes,
 };

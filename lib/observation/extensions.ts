@@ -32,8 +32,11 @@ export interface ObservationConvention<Data = unknown> {
   spanName?: string | { get(data: Data, context: ObservationContext<Data>): string | undefined }['get'];
   tags?(data: Data, context: ObservationContext<Data>): Tags | undefined;
   attributes?(data: Data, context: ObservationContext<Data>): Attributes | undefined;
-  /** @internal `attributes` gives a fresh object with only usable values, so it need not be copied. */
-  readonly givesCheckedAttributes?: boolean;
+  /**
+   * @internal The `attributes` function, if it gives a fresh object with only usable values, which need not be copied.
+   * A flag would also pass to a convention that is spread from this one and has a function of its own.
+   */
+  readonly trustedAttributes?: unknown;
 }
 
 /**

@@ -13,7 +13,7 @@ function isKeepable([key, value]: readonly [string, TagValue]): boolean {
  * node outside any tree, which works the same, only slower.
  */
 export class KnownTags extends TagNode {
-  /** Frozen if it is shared. A node that has only been on the way to others has none, and is never handed out. */
+  /** Frozen if it is shared. Unset in a node that has only been on the way to others, which `with` never returns. */
   tags: TagSet;
   /** For a handler, which must check that it is its own. */
   memo: unknown = undefined;

@@ -128,7 +128,9 @@ export class Tagging {
     this.conventionTags = this.conventionTags.with(consult(convention, 'tags', context));
     const attributes = consult(convention, 'attributes', context);
     if (attributes !== undefined) {
-      const checked = convention.givesCheckedAttributes ? (attributes as AttributeSet) : copyAttributes(attributes);
+      const isTrusted =
+        convention.trustedAttributes !== undefined && convention.trustedAttributes === convention.attributes;
+      const checked = isTrusted ? (attributes as AttributeSet) : copyAttributes(attributes);
       this.conventionAttributes = merge(this.conventionAttributes, checked);
     }
   }

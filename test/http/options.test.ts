@@ -152,6 +152,17 @@ test('redaction agrees with URLSearchParams on any query', () => {
   fc.assert(fc.property(pieces, agrees), { seed: 4, numRuns: 500 });
 });
 
+test('a convention that is spread from the default one has its own attributes checked', async (t) => {
+  const { attributesOf } = await serve(t, {});
+  const seen = [];
+  t.after(observations.addHandler({ onStop: (context) => seen.push(context) }));
+  await attributesOf('/');
+  const attributes = () => ({ kept: 1, unusable: {} });
+  t.after(observations.addConvention({ ...seen[0].definition.convention, supports: () => true, attributes }));
+  await attributesOf('/');
+  assert.deepEqual(seen[1].attributes, { kept: 1 });
+});
+
 test('a wrong option throws at once, and names itself', () => {
   const wrong = {
     ignore: ['health'],
