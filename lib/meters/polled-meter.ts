@@ -41,7 +41,7 @@ function keyOf(slot: Slot): string {
 /** Returns the slot that holds the callback. The newest callback wins, so a reloaded module leaves no stale one. */
 export function registerCallback(slot: Slot, read: MeterCallback<unknown>, gives: PolledSource['gives']): Slot {
   const { store, name } = slot.declaration;
-  requireFunction(read, `the callback of ${show(name)}`);
+  if (typeof read !== 'function') requireFunction(read, `the callback of ${show(name)}`);
   const sources = store.polled.get(name) ?? new Map<string, PolledSource>();
   const key = keyOf(slot);
   const existing = sources.get(key);

@@ -44,13 +44,16 @@ const TOTAL = 0;
 const MAX = 1;
 const COUNTS = MAX + MAX_CELLS;
 
+/** Shorter than the usual time between two scrapes. */
+const EXEMPLAR_PERIOD_MILLIS = 5000;
+
 const NO_COUNTS: readonly number[] = [];
 
 /** The totals of one name and set of tags. A long-task timer uses only `count`, for its running tasks. */
 export class Series {
   count = 0;
-  private exemplarSecond = -1;
-  /** Of that second, with a bit for each of the first 31 buckets. */
+  private exemplarPeriod = -1;
+  /** Of that period, with a bit for each of the first 31 buckets. */
   private bucketsWithExemplar = 0;
   private readonly cells: Float64Array;
   private readonly at: number;
@@ -125,11 +128,11 @@ export class Series {
     return counts;
   }
 
-  /** Keeping an exemplar is costly, so only a bucket's first of each second is taken. */
+  /** Keeping an exemplar is costly and a scrape shows one, so only a bucket's first of each period is taken. */
   offerExemplar(bucket: number, value: number, now: number, span: SpanContext): void {
-    const second = (now / 1000) | 0;
-    if (second !== this.exemplarSecond) {
-      this.exemplarSecond = second;
+    const period = (now / EXEMPLAR_PERIOD_MILLIS) | 0;
+    if (period !== this.exemplarPeriod) {
+      this.exemplarPeriod = period;
       this.bucketsWithExemplar = 0;
     }
     const bit = bucket < 31 ? 1 << bucket : 0;

@@ -68,7 +68,7 @@ test('in a busy series, a rare slow operation still gets its exemplar, and the o
     });
   for (let n = 0; n < 100; n++) take(1);
   const slow = take(400);
-  clock.millis += 1000;
+  clock.millis += 5000;
   const fresh = take(1);
   const ids = withExemplars(await scraped(telemetry), 'busy').map(({ exemplar }) => exemplar?.labels.trace_id);
   assert.deepEqual(ids, [fresh, slow]);
