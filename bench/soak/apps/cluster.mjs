@@ -1,5 +1,5 @@
 import cluster from 'node:cluster';
-import { once } from 'node:events';
+import { on } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { setup } from 'otel-observation/node';
 
@@ -7,9 +7,9 @@ cluster.setupPrimary({ exec: fileURLToPath(new URL('cluster-worker.mjs', import.
 
 let telemetry;
 
-/** The library's own messages pass on the same channel. */
+/** The library's own messages pass on the same channel, and two can come in one tick, so the listener must stay on. */
 async function done(worker) {
-  while ((await once(worker, 'message'))[0] !== 'done');
+  for await (const [message] of on(worker, 'message')) if (message === 'done') return;
 }
 
 export async function start(timeoutMillis) {
