@@ -10,37 +10,41 @@ export { allowBaggage, type BaggageOptions } from './handlers/baggage';
 export { type LogFields, liveLogFields, logFields } from './handlers/logs/log-fields';
 export { type LogHandlerOptions, logHandler, type ObservationLogRecord } from './handlers/logs/log-handler';
 export { type TextHandlerOptions, textHandler } from './handlers/logs/text-handler';
-export { type MeterHandlerOptions, meterHandler } from './handlers/meters/meter-handler';
-export { type TracingHandlerOptions, tracingHandler } from './handlers/tracing/tracing-handler';
-export type { GaugeRow, MeterCallback, TimerTotals } from './meters/collect/polled';
-export type { Counter } from './meters/counter';
+export { type MeterHandlerOptions, meterHandler } from './handlers/meters';
+export { type TracingHandlerOptions, tracingHandler } from './handlers/tracing';
+export type { MeterOptions, SummaryOptions, TimerOptions } from './meters/declarations';
 export type { MeterFilter, MeterId } from './meters/filters/filter';
 export { type MeterMatcher, meterFilters } from './meters/filters/meter-filters';
 export type { MeterSettings } from './meters/filters/settings';
 export { meters } from './meters/global';
-export type { LongTask, LongTaskTimer } from './meters/long-task-timer';
-export type { PolledMeter, PolledValue } from './meters/polled-meter';
+export type { GaugeRow, MeterCallback, TimerTotals } from './meters/instruments/callback-types';
+export type { Counter } from './meters/instruments/counter';
+export type { LongTask, LongTaskTimer } from './meters/instruments/long-task-timer';
+export type { PolledMeter, PolledValue } from './meters/instruments/polled-meter';
+export type { Summary } from './meters/instruments/summary';
+export type { Timer, TimerSample } from './meters/instruments/timer';
 export { type Meter, MeterRegistry, type MeterRegistryOptions, type TimeGaugeOptions } from './meters/registry';
-export type { MeterOptions, SummaryOptions, TimerOptions } from './meters/store/declarations';
-export type { Summary } from './meters/summary';
-export type { Timer, TimerSample } from './meters/timer';
-export type { DistributionOptions } from './model/distribution-options';
-export type { MeterType } from './model/metric-data';
+export type { DistributionOptions, MeterType } from './model/layout';
 export type { Conventions, Naming } from './model/naming';
 export type { AttributeSet, Attributes, AttributeValue, TagSet, Tags, TagValue } from './model/tags';
-export type { ObservationContext } from './observation/context';
 export { defineObservation, type ObservationDefinition } from './observation/definition';
+export { currentObservation, observations } from './observation/global';
+export { allMatching, firstMatching } from './observation/handler-groups';
+export { observe, startObservation } from './observation/observe';
+export { ObservationRegistry, type ObservationRegistryOptions } from './observation/registry';
 export type {
   FilterContext,
+  Objectives,
+  Observation,
+  ObservationContext,
   ObservationConvention,
   ObservationEvent,
   ObservationFilter,
   ObservationHandler,
+  ObservationKind,
+  ObservationLink,
+  ObservationOptions,
   ObservationPredicate,
+  ObservationSpec,
   ObservationVerdict,
-} from './observation/extensions';
-export { currentObservation, observations, observe, startObservation } from './observation/global';
-export { allMatching, firstMatching } from './observation/handler-groups';
-export type { Observation, ObservationKind, ObservationLink, ObservationOptions } from './observation/observation';
-export { ObservationRegistry, type ObservationRegistryOptions } from './observation/registry';
-export type { Objectives, ObservationSpec } from './observation/spec';
+} from './observation/types';

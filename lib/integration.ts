@@ -3,7 +3,7 @@ export { attachOnce, sharedMap, wrapMethod } from './base/attach';
 export { guarded } from './base/callbacks';
 export { variable as environmentVariable } from './base/environment';
 export { errorTypeOf, recordErrorAs, recordErrorsBy } from './base/errors';
-export { follow, type Operation } from './base/follow';
+export { follow, type Operation, runAndFollow } from './base/follow';
 export {
   isRecord,
   requireBoolean,
@@ -15,6 +15,7 @@ export {
 } from './base/options';
 export { afterTurn, isPromise, nodeModule } from './base/platform';
 export { isSecretKey, redact } from './base/redact';
+export { undoAll } from './base/undo';
 export { warn } from './base/warnings';
 export { copyAttributes, copyTags } from './model/tags';
 export { isSuppressed } from './observation/global';

@@ -9,19 +9,18 @@ import type { ErrorRecording } from './base/errors';
 import type { LimitName, Limits } from './base/limits';
 import type { WarningState } from './base/warnings';
 import type { Account } from './bridge/foreign-instruments';
-import type { SentCounts } from './export/wavefront/sent-counts';
 import type { LogSink } from './handlers/logs/log-sink';
-import type { DeltaProgress } from './meters/collect/producer';
 import type { MeterRegistry } from './meters/registry';
-import type { DefinedMeter } from './model/distribution-options';
-import type { MeterType } from './model/metric-data';
+import type { Deltas } from './model/deltas';
+import type { DefinedMeter, MeterType } from './model/layout';
 import type { Conventions } from './model/naming';
+import type { TagBudget } from './model/tag-tree';
 import type { Hub } from './node/cluster/hub';
 import type { Uplink } from './node/cluster/uplink';
 import type { SetupOptions } from './node/options';
 import type { Session } from './node/session';
 import type { ObservationRegistry } from './observation/registry';
-import type { ObservationSpec } from './observation/spec';
+import type { ObservationSpec } from './observation/types';
 
 type Undo = () => void;
 
@@ -35,6 +34,7 @@ declare module './base/shared' {
     /** The maps of `sharedMap`. Each has a version of its own in its name. */
     integrations: Map<string, WeakMap<object, unknown>>;
 
+    'tag-budget': TagBudget;
     observations: ObservationRegistry;
     callbacks: { depth: number };
     'definition-listeners': Set<(spec: ObservationSpec) => void>;
@@ -49,8 +49,9 @@ declare module './base/shared' {
     bridge: { undo?: Undo };
     'provider-accounts': WeakMap<MeterProvider, Account>;
 
-    'delta-hand-overs': Map<string, Promise<DeltaProgress | undefined>>;
-    'wavefront-sent-counts': Map<string, SentCounts>;
+    'delta-hand-overs': Map<string, { readonly deltas: Deltas; readonly lastRead: Promise<void> }>;
+    'wavefront-deltas': Map<string, Deltas>;
+    'large-outboxes': { count: number };
 
     /** `provisional` has the options of a session that the next `setup` may replace. */
     setup: { session?: Session; provisional?: SetupOptions | undefined };

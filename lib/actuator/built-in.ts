@@ -1,6 +1,6 @@
 import type { Telemetry } from '../node/telemetry';
-import type { ObservationHandler } from '../observation/extensions';
 import { observations } from '../observation/global';
+import type { ObservationHandler } from '../observation/types';
 import { type Endpoint, json } from './call';
 import { healthEndpoint } from './endpoints/health';
 import { infoEndpoint } from './endpoints/info';

@@ -1,4 +1,4 @@
-// Parts from which the check of a large options object is put together.
+// Options are checked against tables, with one check for each key. These are the checks, and what applies a table.
 import { isMillis, isRecord, LONGEST_MILLIS, requireKnownKeys, requireOption } from './options';
 
 export type Check = (value: unknown, option: string) => void;
@@ -43,6 +43,38 @@ export function fields(checks: Readonly<Record<string, Check>>, prefix?: string)
   };
 }
 
+/**
+ * Throws for an unknown or wrong option, which it calls `<key> of <owner>`. `required` are the keys that must be given.
+ */
+export function checkOptions<Options>(
+  options: Options,
+  checks: Readonly<Record<string, Check>>,
+  owner: string,
+  required: readonly (keyof Options)[] = [],
+): void {
+  // A string in place of the options may be a secret, so the message gives only its type.
+  if (typeof options === 'string') {
+    throw new TypeError(`otel-observation: the options of ${owner} must be an object, and not this string.`);
+  }
+  requireOption(isRecord(options), `the options of ${owner}`, 'an object', options);
+  requireKnownKeys(options, Object.keys(checks), `the options of ${owner}`);
+  for (const key in checks) {
+    if (options[key] !== undefined || required.includes(key as keyof Options))
+      checks[key]?.(options[key], `${key} of ${owner}`);
+  }
+}
+
+export function integerFrom(least: number, most: number = Number.MAX_SAFE_INTEGER): Check {
+  const range = most === Number.MAX_SAFE_INTEGER ? `, ${least} or more` : ` from ${least} to ${most}`;
+  return must(
+    `an integer${range}`,
+    (value) => Number.isInteger(value) && Number(value) >= least && Number(value) <= most,
+  );
+}
+
+/** For an option that is checked elsewhere, or that takes anything. */
+export function anything(): void {}
+
 export function switchOr(check: Check): Check {
   return (value, option) => {
     requireOption(typeof value === 'boolean' || isRecord(value), option, 'true, false or an object', value);
@@ -52,6 +84,9 @@ export function switchOr(check: Check): Check {
 
 export const text: Check = must('a non-empty string', (value) => typeof value === 'string' && value !== '');
 export const flag: Check = must('true or false', (value) => typeof value === 'boolean');
+export const anyText: Check = must('a string', (value) => typeof value === 'string');
+export const callback: Check = must('a function', (value) => typeof value === 'function');
+export const positive: Check = must('a positive number', (value) => Number.isFinite(value) && (value as number) > 0);
 export const object: Check = must('an object', isRecord);
 export const millis: Check = must(`a number of milliseconds from 1 to ${LONGEST_MILLIS}`, isMillis);
 export const filters: Check = listOf(

@@ -9,12 +9,19 @@ export interface Clock {
 }
 
 const RECENT_MILLIS = 500;
+/** So many calls of `recent` in each period read the clock, so that only a busy process gets a cached time. */
+const EXACT_READS = 64;
+const STALLS_KEPT = 8;
 
 /** Reads an injected clock, or else the process's monotonic one. */
 export class TimeSource {
   injected: Clock | undefined;
   #cached = 0;
-  #cacheIsFresh = false;
+  /** The calls of `recent` in this period. */
+  #calls = 0;
+  #hasTimer = false;
+  /** The cached times that were given out while the event loop stood still, each with the time at which that ended. */
+  #stalls: (readonly [cached: number, end: number])[] = [];
 
   constructor(injected?: Clock) {
     this.injected = injected;
@@ -24,25 +31,41 @@ export class TimeSource {
     return this.injected === undefined ? performance.now() : this.injected.now();
   }
 
-  /** The time to about half a second, without the cost of a clock read. Good enough for sliding windows. */
+  /** The time to about half a second, without the cost of a clock read. It stands still while the event loop does. */
   recent(): number {
     if (this.injected !== undefined) return this.injected.now();
-    return this.#cacheIsFresh ? this.#cached : this.refresh();
+    return this.#calls > EXACT_READS ? this.#cached : this.#countedRead();
   }
 
   /** Reads the clock for `recent` too, which keeps that right even where timers are faked or frozen. */
   refresh(): number {
     if (this.injected !== undefined) return this.injected.now();
-    this.#cached = performance.now();
-    if (!this.#cacheIsFresh) {
-      this.#cacheIsFresh = true;
-      unref(
-        setTimeout(() => {
-          this.#cacheIsFresh = false;
-        }, RECENT_MILLIS),
-      );
+    const now = performance.now();
+    if (this.#calls > EXACT_READS && now - this.#cached > 2 * RECENT_MILLIS) {
+      this.#stalls = [[this.#cached | 0, now], ...this.#stalls.slice(0, STALLS_KEPT - 1)];
     }
-    return this.#cached;
+    this.#cached = now;
+    return now;
+  }
+
+  /** If `recent` gave this time, cut to 32 bits, during a stall: when the stall ended. */
+  endOfStall(cached: number): number | undefined {
+    return this.#stalls.find((stall) => stall[0] === cached)?.[1];
+  }
+
+  #countedRead(): number {
+    if (!this.#hasTimer) {
+      const endPeriod = (): void => {
+        this.refresh();
+        this.#calls = 0;
+        this.#hasTimer = false;
+      };
+      unref(setTimeout(endPeriod, RECENT_MILLIS));
+      this.#hasTimer = true;
+    }
+    const now = this.refresh();
+    this.#calls++;
+    return now;
   }
 }
 

@@ -20,6 +20,7 @@ function report(): void {
 export function watchForOtherVersions(): void {
   const host = globalThis as { [VERSIONS]?: Set<number>; [FIRST_VERSION]?: unknown };
   const versions = host[VERSIONS] ?? new Set();
+  if (versions.has(SHARED_VERSION)) return;
   host[VERSIONS] = versions.add(SHARED_VERSION);
   if (versions.size > 1 || host[FIRST_VERSION] !== undefined) return void report();
   Object.defineProperty(host, FIRST_VERSION, {

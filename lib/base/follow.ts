@@ -193,7 +193,7 @@ export function follow(result: unknown, operation: Operation): unknown {
   }
 }
 
-/** Runs `work` in the operation's scope and follows its result. */
+/** Runs `work` in the operation's scope, and stops the operation as `follow` does. What `work` throws is recorded and thrown on. */
 export function runAndFollow(operation: Operation, work: () => unknown): unknown {
   let result: unknown;
   try {

@@ -1,5 +1,5 @@
 import { requireKnownKeys, requireOption } from './options';
-import { nodeModule } from './platform';
+import { ifSupported, nodeModule } from './platform';
 import { shared } from './shared';
 import { isNewWarning, warn } from './warnings';
 
@@ -38,14 +38,23 @@ export const BYTES_PER_SERIES = 3000;
 /** For a runtime that does not tell. It is what Cloudflare Workers have. */
 const SMALLEST_USUAL_HEAP = 128 * 2 ** 20;
 
-function seriesThatFit(): number {
-  let heap: number | undefined;
-  try {
-    heap = nodeModule('v8')?.getHeapStatistics().heap_size_limit;
-  } catch {
-    // Some runtimes have the function, and throw.
-  }
-  return Math.floor((heap || SMALLEST_USUAL_HEAP) / 4 / BYTES_PER_SERIES);
+const LARGEST_QUEUE_BYTES = 64 * 2 ** 20;
+
+let memory: { readonly heap: number; readonly container: number } | undefined;
+
+/** In bytes. They are found at their first use, since loading `node:v8` takes time. */
+function memoryLimits(): NonNullable<typeof memory> {
+  memory ??= {
+    heap: ifSupported(() => nodeModule('v8')?.getHeapStatistics().heap_size_limit) || SMALLEST_USUAL_HEAP,
+    container: ifSupported(() => nodeModule('process')?.constrainedMemory()) || Infinity,
+  };
+  return memory;
+}
+
+/** The default bound of a queue. All of the `queues` that are filling up share an eighth of the container's memory. */
+export function defaultQueueBytes(queues: number): number {
+  const { heap, container } = memoryLimits();
+  return Math.min(LARGEST_QUEUE_BYTES, heap / 8, container / 8 / queues);
 }
 
 /** The limits in force, for the whole process. Read them at each use, and `totalSeries` through its function. */
@@ -62,9 +71,9 @@ export const limits: Readonly<Limits> = shared('limits', () => ({
   callbackTimeoutMillis: 1000,
 }));
 
-/** The default is worked out at its first use, since loading `node:v8` takes time. A getter would slow all other limits. */
+/** The default is worked out at its first use. A getter would slow all other limits. */
 export function totalSeries(): number {
-  (limits as Limits).totalSeries ||= seriesThatFit();
+  (limits as Limits).totalSeries ||= Math.floor(memoryLimits().heap / 4 / BYTES_PER_SERIES);
   return limits.totalSeries;
 }
 

@@ -6,6 +6,7 @@ interface NodeModules {
   buffer: typeof import('node:buffer');
   diagnostics_channel: typeof import('node:diagnostics_channel');
   perf_hooks: typeof import('node:perf_hooks');
+  process: NodeJS.Process;
   timers: typeof import('node:timers');
   util: typeof import('node:util');
   v8: typeof import('node:v8');

@@ -1,16 +1,17 @@
 import type { BatchObservableCallback, Histogram, Meter, MeterProvider, Observable } from '@opentelemetry/api';
 import { shared } from '../base/shared';
-import { type MetricShape, reportNameTaken, shapesOf } from '../meters/collect/metric-shapes';
-import type { DeltaState } from '../meters/collect/reading';
+import { admitsName } from '../meters/admission';
+import { Cursor, collect, gather } from '../meters/collect';
 import type { MeterRegistry } from '../meters/registry';
-import { admitsName } from '../meters/store/admission';
-import type { Metric, Series } from '../meters/store/series';
+import type { Metric, Series } from '../meters/series';
+import type { Shape } from '../model/point';
+import { reportNameTaken, shapesOf } from '../model/point';
 import type { TagSet } from '../model/tags';
 import { ObservedTotals } from './observed-totals';
 
 /** What a provider has had from us. It outlives a bridge, as the provider's instruments do. */
 export interface Account {
-  readonly given: DeltaState;
+  readonly cursor: Cursor;
   /** By kind and name of the metric. */
   readonly totals: Map<string, ObservedTotals>;
   /** Our names, by those of their instruments. */
@@ -20,7 +21,11 @@ export interface Account {
 const accounts = shared('provider-accounts', () => new WeakMap<MeterProvider, Account>());
 
 function accountOf(provider: MeterProvider): Account {
-  const account = accounts.get(provider) ?? { given: new WeakMap(), totals: new Map(), names: new Map() };
+  const account = accounts.get(provider) ?? {
+    cursor: new Cursor({ temporality: 'delta' }),
+    totals: new Map(),
+    names: new Map(),
+  };
   accounts.set(provider, account);
   return account;
 }
@@ -41,17 +46,17 @@ function instrumentName(name: string, { names }: Account): string {
 }
 
 /** The API has no observable histogram, so a function timer becomes two counters. */
-function observableShapesOf(metric: Metric): MetricShape[] {
+function observableShapesOf(metric: Metric): Shape[] {
   const shapes = shapesOf(metric);
   if (metric.type !== 'functionTimer') return shapes.filter((shape) => shape.kind !== 'histogram');
-  const [whole] = shapes as [MetricShape];
+  const [whole] = shapes as [Shape];
   return [
     {
       ...whole,
       kind: 'counter',
       name: `${whole.name}.count`,
       unit: '',
-      points: (each, add) => add(each.tags, each.count),
+      values: (each, add) => add(each.tags, each.count),
     },
     { ...whole, kind: 'counter', name: `${whole.name}.sum` },
   ];
@@ -79,20 +84,21 @@ export class ForeignInstruments {
     const instruments = new Map(observableShapesOf(metric).map((shape) => [this.createObservable(shape), shape]));
     const isCounted = [...instruments.values()].some((shape) => shape.kind === 'counter');
     const callback: BatchObservableCallback = async (result) => {
-      const { metrics } = this.registry.store;
+      const { store } = this.registry;
+      const { metrics } = store;
       const isStillOurs = metrics.get(name)?.type === type;
-      const delta = isCounted ? this.account.given : undefined;
-      const [snapshot] = isStillOurs ? await this.registry.snapshot({ name, delta }) : [];
-      const readings = snapshot?.type === type ? snapshot.readings : [];
+      const cursor = isCounted ? this.account.cursor : new Cursor();
+      const all = isStillOurs ? await gather((sink) => collect(store, cursor, sink, name)) : [];
+      const points = all.filter((point) => point.metric.type === type);
       for (const [instrument, shape] of instruments) {
         const isTaken = shape.name !== name && metrics.has(shape.name);
         const observe = (tags: TagSet, value: number): void =>
-          isTaken ? reportNameTaken(name, shape) : result.observe(instrument, value, tags);
+          isTaken ? reportNameTaken(name, shape.statistic) : result.observe(instrument, value, tags);
         // A gauge or a percentile that is gone has no value, not even zero.
         if (type === 'gauge' || shape.statistic === 'percentile') {
-          for (const reading of readings) shape.points(reading, observe);
+          for (const point of points) shape.values(point, observe);
         } else {
-          for (const { tags, value } of this.totalsOf(shape).update(shape, readings)) observe(tags, value);
+          for (const { tags, value } of this.totalsOf(shape).update(shape, points)) observe(tags, value);
         }
       }
     };
@@ -119,14 +125,14 @@ export class ForeignInstruments {
     this.removals.clear();
   }
 
-  private totalsOf({ kind, name }: MetricShape): ObservedTotals {
+  private totalsOf({ kind, name }: Shape): ObservedTotals {
     const key = `${kind} ${name}`;
     const totals = this.account.totals.get(key) ?? new ObservedTotals();
     this.account.totals.set(key, totals);
     return totals;
   }
 
-  private createObservable(shape: MetricShape): Observable {
+  private createObservable(shape: Shape): Observable {
     const name = instrumentName(shape.name, this.account);
     const options = { unit: shape.unit, description: shape.description };
     if (shape.kind === 'counter') return this.meter.createObservableCounter(name, options);

@@ -2,9 +2,9 @@ import { createNoopMeter, type MeterProvider, metrics } from '@opentelemetry/api
 import { unref } from '../base/platform';
 import { warn } from '../base/warnings';
 import type { MeterRegistry } from '../meters/registry';
-import type { Metric, Series } from '../meters/store/series';
-import type { StoreListener } from '../meters/store/store';
-import { SCOPE_NAME } from '../model/metric-data';
+import type { Metric, Series } from '../meters/series';
+import type { StoreListener } from '../meters/store';
+import { SCOPE_NAME } from '../model/point';
 import { ForeignInstruments } from './foreign-instruments';
 
 const MOST_WAITING = 10_000;
@@ -82,9 +82,9 @@ export class MeterForwarder implements StoreListener {
     if (meter === createNoopMeter()) return;
     this.instruments = new ForeignInstruments(provider, meter, this.registry);
     for (const metric of this.registry.store.metrics.values()) this.onMetric(metric);
-    for (const [{ source }, value] of this.waiting.splice(0)) {
+    for (const [{ declaration, ownTags }, value] of this.waiting.splice(0)) {
       // Filters may have changed since the recording.
-      const series = source.peek();
+      const series = this.registry.store.peek(declaration, declaration.root.with(ownTags));
       if (series !== undefined) this.instruments.record(series, value);
     }
   }

@@ -1,7 +1,6 @@
 import { limits } from '../base/limits';
-import type { MetricShape } from '../meters/collect/metric-shapes';
-import type { Reading } from '../meters/collect/reading';
-import { OVERFLOW_TAGS } from '../meters/store/admission';
+import { OVERFLOW_TAGS } from '../meters/admission';
+import type { Point, Shape } from '../model/point';
 import { type TagSet, tagsKey } from '../model/tags';
 
 /** OTel's default limit on an instrument's series, its overflow included. Past it, its sums of observations are wrong. */
@@ -19,8 +18,8 @@ export interface Entry {
 export class ObservedTotals {
   private readonly entries = new Map<string, Entry>();
 
-  /** What to observe now. A counter's readings are deltas. */
-  update(shape: MetricShape, readings: readonly Reading[]): Iterable<Entry> {
+  /** What to observe now. A counter's points are deltas. */
+  update(shape: Shape, points: readonly Point[]): Iterable<Entry> {
     const current = new Set<Entry>();
     if (shape.kind !== 'counter') {
       for (const entry of this.entries.values()) {
@@ -33,7 +32,7 @@ export class ObservedTotals {
       entry.value = shape.statistic === 'max' ? Math.max(entry.value, value) : entry.value + value;
       current.add(entry);
     };
-    for (const reading of readings) shape.points(reading, add);
+    for (const point of points) shape.values(point, add);
     return current;
   }
 

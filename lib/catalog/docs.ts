@@ -1,8 +1,8 @@
 import { limits } from '../base/limits';
 import type { FamilyType } from '../export/prometheus/names';
-import type { Statistic } from '../model/metric-data';
-import { ERROR_TYPE } from '../model/naming';
-import type { AttributeSpec } from '../observation/spec';
+import type { Statistic } from '../model/point';
+import { ERROR_TYPE } from '../model/tags';
+import type { AttributeSpec } from '../observation/types';
 import type { Catalog, Entry, Meter } from './entries';
 import { familyOf } from './figures';
 import { INTEGRATIONS } from './integrations';

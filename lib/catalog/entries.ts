@@ -1,12 +1,12 @@
 import { show } from '../base/options';
 import { type FamilyType, SUFFIXES, scrapedAs } from '../export/prometheus/names';
-import { ObservationMeters } from '../handlers/meters/observation-meters';
-import { shapesOf } from '../meters/collect/metric-shapes';
-import { layoutOf } from '../meters/distribution/buckets';
-import { MeterRegistry } from '../meters/registry';
-import type { BoundMeter } from '../meters/store/bound-meter';
-import type { Statistic } from '../model/metric-data';
-import { ERROR_TYPE, type Naming } from '../model/naming';
+import { declareEvent, declareMeters } from '../handlers/meters';
+import { type Declaration, Declarations } from '../meters/declarations';
+import { layoutOf } from '../model/layout';
+import type { Naming } from '../model/naming';
+import type { Statistic } from '../model/point';
+import { shapesOf } from '../model/point';
+import { ERROR_TYPE } from '../model/tags';
 import type { IntegrationName } from './integrations';
 import type { PlainSpec } from './plain-spec';
 import { Problem } from './problem';
@@ -52,7 +52,7 @@ export interface Catalog {
 }
 
 function meterOf(
-  { declaration }: BoundMeter,
+  declaration: Declaration,
   keys: readonly string[],
   errorKey: string | undefined,
   naming: Naming,
@@ -94,20 +94,21 @@ function meterOf(
 /** Declares the meters just as the meter handler does, in a registry of their own, and reads off their names. */
 function entryOf(spec: PlainSpec, naming: Naming): Entry {
   const name = typeof spec.byConvention.name === 'string' ? spec.byConvention.name : spec.name;
-  const declared = new ObservationMeters(new MeterRegistry().declarations, name, spec);
+  const declarations = new Declarations();
+  const declared = declareMeters(declarations, name, spec);
   const errorKey = naming.errorTag;
   const allKeys = Object.keys(spec.tags ?? {}).filter((key) => key !== ERROR_TYPE);
   const among = (kept: readonly string[] | undefined) => allKeys.filter((key) => kept?.includes(key) ?? true);
-  const timerOf = (root: BoundMeter, kept?: readonly string[]): Meter => {
+  const timerOf = (declaration: Declaration, kept?: readonly string[]): Meter => {
     const keys = among(kept).filter((key) => key !== errorKey);
-    return meterOf(root, keys, kept?.includes(errorKey) === false ? undefined : errorKey, naming);
+    return meterOf(declaration, keys, kept?.includes(errorKey) === false ? undefined : errorKey, naming);
   };
   const timer = timerOf(declared.timer);
-  const { root, keys } = declared.active;
-  const running = spec.longTaskTimer === false ? undefined : meterOf(root, among(keys), undefined, naming);
-  const extras = declared.extraTimers.map((extra) => timerOf(extra.root, extra.keys));
+  const { declaration, keys } = declared.tasks;
+  const running = spec.longTaskTimer === false ? undefined : meterOf(declaration, among(keys), undefined, naming);
+  const extras = declared.extraTimers.map((extra) => timerOf(extra.declaration, extra.keys));
   const events = [...new Set(spec.events)].map((event) =>
-    meterOf(declared.eventCounter(event), allKeys, undefined, naming),
+    meterOf(declareEvent(declarations, declared, event), allKeys, undefined, naming),
   );
   return { spec, name, timer, running, meters: [timer, ...(running ? [running] : []), ...extras, ...events] };
 }

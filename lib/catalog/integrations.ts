@@ -6,7 +6,7 @@ import { resourceMeters, resourceSpecs } from '../integrations/resources/definit
 import type { MeterSpec } from '../integrations/resources/gauges';
 import { rpcSpecs } from '../integrations/rpc/definitions';
 import type { Conventions } from '../model/naming';
-import type { ObservationSpec } from '../observation/spec';
+import type { ObservationSpec } from '../observation/types';
 
 export type IntegrationName = 'http' | 'db' | 'messaging' | 'grpc' | 'resources';
 

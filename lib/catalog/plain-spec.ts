@@ -1,4 +1,4 @@
-import type { ObservationSpec } from '../observation/spec';
+import type { ObservationSpec } from '../observation/types';
 
 /** A definition as plain data, which can pass between processes. */
 export interface PlainSpec extends Omit<ObservationSpec, 'convention'> {

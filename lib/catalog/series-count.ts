@@ -1,5 +1,5 @@
 import { limits } from '../base/limits';
-import type { TagSpec } from '../observation/spec';
+import type { TagSpec } from '../observation/types';
 import type { Entry, Meter } from './entries';
 
 /** The most Prometheus series that one process can make. */

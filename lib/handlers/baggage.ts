@@ -3,9 +3,9 @@ import { limits } from '../base/limits';
 import { isRecord, requireFunction, requireKnownKeys, requireOption, show } from '../base/options';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
-import type { ObservationFilter } from '../observation/extensions';
 import { observations } from '../observation/global';
 import type { ObservationRegistry } from '../observation/registry';
+import type { ObservationFilter } from '../observation/types';
 
 /** The baggage keys to copy, by where they go. Callers choose the values, so treat those as untrusted input. */
 export interface BaggageOptions {

@@ -3,14 +3,15 @@ import { guarded } from '../base/callbacks';
 import { classNameOf, errorRecording } from '../base/errors';
 import { requireOption } from '../base/options';
 import { shared } from '../base/shared';
+import { undoAll } from '../base/undo';
 import { meterFilters } from '../meters/filters/meter-filters';
 import { type MeterSettings, settingsFilter } from '../meters/filters/settings';
 import { meters } from '../meters/global';
 import { type Conventions, NAMINGS } from '../model/naming';
 import type { Tags } from '../model/tags';
 import { observations } from '../observation/global';
-import { meterHandler } from './meters/meter-handler';
-import { tracingHandler } from './tracing/tracing-handler';
+import { meterHandler } from './meters';
+import { tracingHandler } from './tracing';
 
 /** What `setup` and `bridge` have in common. */
 export interface SignalOptions {
@@ -77,7 +78,5 @@ export function instrument(options: InstrumentOptions): () => void {
     inForce.splice(inForce.indexOf(own), 1);
     applyLatest();
   });
-  return () => {
-    for (const undo of undos.splice(0).reverse()) undo();
-  };
+  return undoAll(undos);
 }

@@ -1,14 +1,19 @@
 import { type LimitName, limitCounts, limits } from '../base/limits';
 import { shared } from '../base/shared';
-import { registerCallback } from './polled-meter';
+import { tagBudget } from '../model/tag-tree';
 import { MeterRegistry } from './registry';
 
 function createGlobalRegistry(): MeterRegistry {
   const registry = new MeterRegistry();
+  registry.store.declarations.budget = tagBudget;
   for (const limit of [...Object.keys(limits), 'invalidValue'] as LimitName[]) {
     const options = { tags: { limit }, description: 'How often a limit of otel-observation was passed' };
-    const bound = registry.declarations.declare('functionCounter', 'otel_observation.limit.exceeded', options, false);
-    registerCallback(bound, () => limitCounts.get(limit), 'rareValue');
+    registry.poll(
+      'functionCounter',
+      'otel_observation.limit.exceeded',
+      [options, () => limitCounts.get(limit)],
+      'rareValue',
+    );
   }
   return registry;
 }

@@ -1,22 +1,22 @@
+import { anything, checkOptions } from '../base/checks';
 import { type Clock, timeSourceOf } from '../base/clock';
-import { requireKnownKeys, requireOption, show } from '../base/options';
-import type { MeterType } from '../model/metric-data';
+import { requireOption, show } from '../base/options';
+import type { MeterType } from '../model/layout';
+import type { TagNode } from '../model/tag-tree';
 import type { Tags } from '../model/tags';
-import type { GaugeRow, MeterCallback, TimerTotals } from './collect/polled';
-import type { MeterSnapshot } from './collect/reading';
-import { type SnapshotOptions, takeSnapshot } from './collect/snapshot';
-import { Counter } from './counter';
+import { asStored } from './admission';
+import type { Declaration, MeterOptions, SummaryOptions, TimerOptions } from './declarations';
 import { checkFilter, type MeterFilter } from './filters/filter';
-import { LongTaskTimer } from './long-task-timer';
-import { PolledMeter, registerCallback } from './polled-meter';
-import type { BoundMeter } from './store/bound-meter';
-import { Declarations, type MeterOptions, type SummaryOptions, type TimerOptions } from './store/declarations';
-import { findMeters } from './store/find';
-import { removeMeters } from './store/remove';
-import { SeriesStore } from './store/store';
-import { asStored } from './store/tag-limits';
-import { Summary } from './summary';
-import { Timer } from './timer';
+import type { Declared } from './find';
+import { findMeters, removeMeters } from './find';
+import type { GaugeRow, MeterCallback, TimerTotals } from './instruments/callback-types';
+import { Counter } from './instruments/counter';
+import { LongTaskTimer } from './instruments/long-task-timer';
+import { PolledMeter, registerCallback } from './instruments/polled-meter';
+import { Summary } from './instruments/summary';
+import { Timer } from './instruments/timer';
+import type { Callback } from './series';
+import { SeriesStore } from './store';
 
 /** Any meter. `type` tells which. */
 export type Meter = Counter | Timer | LongTaskTimer | Summary | PolledMeter;
@@ -38,7 +38,7 @@ export interface TimeGaugeOptions extends MeterOptions {
   unit?: 'ns' | 'us' | 'ms' | 's' | 'min' | 'h' | 'd';
 }
 
-const METER_CLASSES: Record<MeterType, new (bound: BoundMeter) => Meter> = {
+const METER_CLASSES: Record<MeterType, new (store: SeriesStore, declaration: Declaration, node: TagNode) => Meter> = {
   counter: Counter,
   timer: Timer,
   longTaskTimer: LongTaskTimer,
@@ -48,11 +48,6 @@ const METER_CLASSES: Record<MeterType, new (bound: BoundMeter) => Meter> = {
   functionTimer: PolledMeter,
 };
 
-function meterOf<M extends Meter>(bound: BoundMeter): M {
-  bound.meter ??= new METER_CLASSES[bound.declaration.type](bound);
-  return bound.meter as M;
-}
-
 /**
  * Holds meters and their series. Declaring a meter again gives the same meter; a wrong option throws.
  * Most programs use the global one, `meters`.
@@ -60,33 +55,30 @@ function meterOf<M extends Meter>(bound: BoundMeter): M {
 export class MeterRegistry {
   /** @internal */
   readonly store: SeriesStore;
-  /** @internal */
-  readonly declarations: Declarations;
 
   constructor(options: MeterRegistryOptions = {}) {
-    requireKnownKeys(options, ['clock'], 'the options of MeterRegistry');
+    checkOptions(options, { clock: anything }, 'MeterRegistry');
     this.store = new SeriesStore(timeSourceOf(options.clock));
-    this.declarations = new Declarations(this.store);
   }
 
   /** A sum that only rises, such as orders placed. */
   counter(name: string, options?: MeterOptions): Counter {
-    return meterOf(this.declarations.declare('counter', name, options, true));
+    return this.recording('counter', name, options);
   }
 
   /** The count, total and spread of durations, in seconds. */
   timer(name: string, options?: TimerOptions): Timer {
-    return meterOf(this.declarations.declare('timer', name, options, true));
+    return this.recording('timer', name, options);
   }
 
   /** Describes work while it runs. `unit` is that of the tasks counted; their ages are in seconds. */
   longTaskTimer(name: string, options?: Omit<SummaryOptions, 'scale'>): LongTaskTimer {
-    return meterOf(this.declarations.declare('longTaskTimer', name, options, true));
+    return this.recording('longTaskTimer', name, options);
   }
 
   /** The count, total and spread of something other than time, such as sizes. */
   summary(name: string, options?: SummaryOptions): Summary {
-    return meterOf(this.declarations.declare('summary', name, options, true));
+    return this.recording('summary', name, options);
   }
 
   /** A value that rises and falls. The registry holds the callback until the meter is removed. */
@@ -103,8 +95,7 @@ export class MeterRegistry {
     const { unit = 's' } = options;
     const units = Object.keys(TIME_UNITS);
     requireOption(units.includes(unit), `unit of the time gauge ${show(name)}`, `one of ${units.join(', ')}`, unit);
-    const bound = this.declarations.declare('gauge', name, { ...options, unit: 's' }, false);
-    return meterOf(registerCallback(bound, read, 'value', TIME_UNITS[unit]));
+    return this.poll('gauge', name, [{ ...options, unit: 's' }, read], 'value', TIME_UNITS[unit]);
   }
 
   /** Many gauges from one callback. A row that is gone is no longer exported. */
@@ -147,13 +138,12 @@ export class MeterRegistry {
   findAll(name: string, tags?: Tags): Meter[] {
     requireOption(typeof name === 'string', 'the name of the meter to find', 'a string', name);
     const wanted = asStored(name, tags);
-    const bounds = findMeters(this.store, wanted.name, wanted.tags, this.declarations.declaredAs(wanted.name));
-    return bounds.map((bound) => meterOf(bound));
+    return findMeters(this.store, wanted.name, wanted.tags).map((found) => this.meterOf(found));
   }
 
   /** One meter for each series and callback, and each meter that has recorded nothing yet, in the order of their names. */
   list(): Meter[] {
-    const names = new Set([...this.store.metrics.keys(), ...this.declarations.names()]);
+    const names = new Set([...this.store.metrics.keys(), ...this.store.declarations.byName.keys()]);
     return [...names].sort().flatMap((name) => this.findAll(name));
   }
 
@@ -162,29 +152,34 @@ export class MeterRegistry {
    * Recording into one again starts it from zero.
    */
   remove(meter: Meter): boolean {
-    requireOption(meter?.bound?.declaration.store === this.store, 'the meter to remove', 'one of this registry', meter);
-    const { name, type, bound } = meter;
-    const tags = Object.entries(meter.tags);
-    const matches = (other: BoundMeter): boolean =>
-      other.declaration.name === name &&
-      other.declaration.type === type &&
-      tags.every(([key, value]) => other.hasTag(key, value));
-    const removed = removeMeters(this.store, bound, matches);
-    return this.declarations.forget(name, matches) || removed;
+    requireOption(meter?.store === this.store, 'the meter to remove', 'one of this registry', meter);
+    return removeMeters(this.store, meter);
   }
 
   /** @internal */
-  snapshot(options: SnapshotOptions = {}): Promise<MeterSnapshot[]> {
-    return takeSnapshot(this.store, options);
-  }
-
-  private poll(
+  poll(
     type: MeterType,
     name: string,
     callback: CallbackArguments<unknown>,
-    gives: 'value' | 'rows',
+    gives: Callback['gives'],
+    scale = 1,
   ): PolledMeter {
     const [options, read] = callback.length === 1 ? [undefined, callback[0]] : callback;
-    return meterOf(registerCallback(this.declarations.declare(type, name, options, false), read, gives));
+    const declaration = this.store.declarations.declare(type, name, options);
+    return this.meterOf(
+      registerCallback(this.store, { declaration, node: declaration.nodeOf(options?.tags) }, read, gives, scale),
+    );
+  }
+
+  private recording<M extends Meter>(type: MeterType, name: string, options: SummaryOptions | undefined): M {
+    const declaration = this.store.declarations.declare(type, name, options);
+    const node = declaration.nodeOf(options?.tags);
+    declaration.makeFindable(node);
+    return this.meterOf({ declaration, node });
+  }
+
+  private meterOf<M extends Meter>({ declaration, node }: Declared): M {
+    node.memo ??= new METER_CLASSES[declaration.type](this.store, declaration, node);
+    return node.memo as M;
   }
 }

@@ -1,4 +1,5 @@
 import { requireOption } from '../base/options';
+import { ERROR_TYPE } from './tags';
 
 /** Whose names and tags to use: OTel's semantic conventions, or those that Spring dashboards query. */
 export type Conventions = 'otel' | 'micrometer';
@@ -20,8 +21,6 @@ export interface Naming {
   /** @internal In a scrape, a whole bound is written as Java does: `le="1.0"`. */
   readonly boundsAsDoubles: boolean;
 }
-
-export const ERROR_TYPE = 'error.type';
 
 export const NAMINGS: Readonly<Record<Conventions, Naming>> = {
   otel: {

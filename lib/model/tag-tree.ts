@@ -1,53 +1,51 @@
-import type { TimeSource } from '../base/clock';
+// Remembers the sets of tags that have been seen, so that finding one again needs no check, no copy and no joined key.
 import { BYTES_PER_SERIES, limits, totalSeries } from '../base/limits';
-import { hidesEntries, type Tags, type TagValue } from './tags';
+import { shared } from '../base/shared';
+import { checkTag, copyTags, hidesEntries, NO_TAGS, nameLimit, type TagSet, type Tags, type TagValue } from './tags';
 
 /** Up to this many children, walking a list beats hashing, and takes far less memory. */
 const LONGEST_LIST = 8;
-/** Orders of keys, and filters that merge, lead several paths to one series. */
+/** Different orders of keys, and filters that merge, lead several paths to one series. */
 const PATHS_PER_SERIES = 2;
-/** Meters and observations have a cache each, and each may take this share of the memory for series. */
-const SHARE_OF_SERIES = 0.2;
-const LEAST_BYTES = 2 ** 20;
-const BYTES_PER_NODE = 140;
+/** The share of the memory for series that all trees together may take. */
+const SHARE_OF_SERIES = 0.4;
+const LEAST_BYTES = 2 ** 21;
+const BYTES_PER_NODE = 160;
+/** The frozen tags at the end of a path, and what is kept for them. */
+const BYTES_PER_PATH = 200;
+/** A full tree is emptied after this many misses for each of its paths, so that tags that have gone make room. */
+const MISSES_PER_PATH = 10;
 
-/** What is full is emptied once it has been so for as long as a series may be idle, so that tags that have gone make room. */
-function isDue(full: { fullSince: number | undefined }, now: number): boolean {
-  full.fullSince ??= now;
-  return now - full.fullSince >= limits.idleSeriesMillis;
-}
-
-/** The trees of one registry, which share one bound on their memory. */
-export class TagCache {
+/** A bound on the memory of several trees. When it has been used up for long, all of them are emptied. */
+export class TagBudget {
   readonly trees: Set<TagTree> = new Set();
-  readonly time: TimeSource;
   bytes = 0;
-  fullSince: number | undefined = undefined;
-
-  constructor(time: TimeSource) {
-    this.time = time;
-  }
+  private misses = 0;
 
   hasRoom(): boolean {
     if (this.bytes < Math.max(LEAST_BYTES, totalSeries() * BYTES_PER_SERIES * SHARE_OF_SERIES)) return true;
-    if (!isDue(this, this.time.recent())) return false;
+    if (++this.misses < (MISSES_PER_PATH * this.bytes) / (BYTES_PER_NODE + BYTES_PER_PATH)) return false;
     for (const tree of this.trees) tree.clear();
-    this.fullSince = undefined;
+    this.misses = 0;
     return true;
   }
 }
 
-/** The sets of tags that are remembered for one name. Without a cache it remembers none. */
+/** The budget of the global registries and the span encoder. Any other registry has its own, which dies with it. */
+export const tagBudget: TagBudget = shared('tag-budget', () => new TagBudget());
+
+/** The sets of tags that are remembered for one name. Without a budget it remembers none. */
 export class TagTree {
-  fullSince: number | undefined = undefined;
-  readonly #cache: TagCache | undefined;
+  readonly root: TagNode = new TagNode(this, undefined, '', '', NO_TAGS);
+  #budget: TagBudget | undefined;
   #paths = 0;
   #bytes = 0;
-  /** All nodes with children. One that the application holds can no longer be reached from the root once that is emptied. */
+  #misses = 0;
+  /** All nodes with children, since one that the application holds may no longer be reachable from the root. */
   #parents: TagNode[] = [];
 
-  constructor(cache: TagCache | undefined) {
-    this.#cache = cache;
+  constructor(budget: TagBudget | undefined) {
+    this.#budget = budget;
   }
 
   get isFull(): boolean {
@@ -55,74 +53,129 @@ export class TagTree {
   }
 
   hasRoom(): boolean {
-    if (!this.#cache?.hasRoom()) return false;
-    if (this.isFull && isDue(this, this.#cache.time.recent())) this.clear();
+    if (!this.#budget?.hasRoom()) return false;
+    if (this.isFull && ++this.#misses >= MISSES_PER_PATH * this.#paths) this.clear();
     return !this.isFull;
   }
 
-  /** Only if there is room. */
-  add<Node extends TagNode>(parent: Node, child: Node): Node {
-    if (parent.isLeaf) this.#parents.push(parent);
-    this.#charge(BYTES_PER_NODE + child.key.length + 2 * String(child.value).length);
-    return parent.adopt(child);
+  noteParent(node: TagNode): void {
+    this.#parents.push(node);
   }
 
-  /** Counts a whole set of tags, and what is kept for it beside its nodes. */
-  countPath(bytes: number): void {
-    this.#paths++;
-    this.#charge(bytes);
+  charge(bytes: number, paths = 0): void {
+    if (this.#budget === undefined) return;
+    this.#paths += paths;
+    this.#bytes += bytes;
+    this.#budget.bytes += bytes;
+    this.#budget.trees.add(this);
   }
 
-  /** Nodes that are in use keep working. */
+  /** Forgets all sets. Nodes that are in use keep working. */
   clear(): void {
     for (const parent of this.#parents) parent.forgetChildren();
-    this.#charge(-this.#bytes);
-    this.#cache?.trees.delete(this);
+    this.charge(-this.#bytes, -this.#paths);
+    this.#budget?.trees.delete(this);
     this.#parents = [];
-    this.#paths = 0;
-    this.fullSince = undefined;
+    this.#misses = 0;
   }
 
-  #charge(bytes: number): void {
-    if (this.#cache === undefined) return;
-    this.#bytes += bytes;
-    this.#cache.bytes += bytes;
-    this.#cache.trees.add(this);
+  /** Forgets all sets, and remembers no more. */
+  close(): void {
+    this.clear();
+    this.#budget = undefined;
   }
 }
 
 /** The same value, safe to keep. A string cut from a request's body would keep the body alive; a property key does not. */
-export function detached(value: TagValue): TagValue {
+export function interned<Value>(value: Value): Value {
   if (typeof value !== 'string') return value;
   const holder: Record<string, true> = Object.create(null);
   holder[value] = true;
-  return Object.keys(holder)[0] as string;
+  return Object.keys(holder)[0] as Value;
 }
 
-/** A node in a tree that has one level per tag, in the order written. Finding one neither sorts nor joins keys. */
-export abstract class TagNode {
-  readonly key: string;
-  readonly value: TagValue;
-  #sibling: this | undefined;
-  /** The head of a list, or, when there are many, lists by value. */
-  #firstChild: this | undefined;
-  #childrenByValue: Map<unknown, this> | undefined;
+/** Changes to tags. `undefined` removes one. */
+type Changes = Readonly<Record<string, TagValue | undefined>>;
 
-  constructor(key: string, value: TagValue) {
-    this.key = key;
-    this.value = value;
-    this.#sibling = undefined;
-    this.#firstChild = undefined;
-    this.#childrenByValue = undefined;
+/** NaN equals nothing, so it would never be found again. */
+function isKeepable([key, value]: readonly [string, TagValue | undefined]): boolean {
+  return !Number.isNaN(value) && key.length <= nameLimit() && String(value).length <= limits.tagValueLength;
+}
+
+function change(tags: Record<string, TagValue>, key: string, value: TagValue | undefined): TagSet {
+  if (value === undefined) delete tags[key];
+  else tags[key] = value;
+  return tags;
+}
+
+/**
+ * One set of tags, in a tree with one level for each tag, in the order written. A set for which the tree has no room
+ * gets a loose node outside it, which works the same, only slower.
+ */
+export class TagNode {
+  readonly #key: string;
+  readonly #value: TagValue | undefined;
+  /** The node itself. A step that replaces or removes a tag leads to the node of the resulting set instead. */
+  #target: TagNode = this;
+  #sibling: TagNode | undefined = undefined;
+  /** The head of a list of children, or, when there are many, lists by value. */
+  #firstChild: TagNode | undefined = undefined;
+  #childrenByValue: Map<unknown, TagNode> | undefined = undefined;
+  #tags: TagSet | undefined;
+  /** The series that the tree's owner has found for these tags, at this version of its store. `null` is a denied one. */
+  version = -1;
+  series: unknown = undefined;
+  taskSeries: unknown = undefined;
+  /** Whatever else the tree's owner keeps for these tags. */
+  memo: unknown = undefined;
+  readonly #tree: TagTree | undefined;
+  readonly #parent: TagNode | undefined;
+  /** The tags of a loose node until somebody reads them. Until then, `step` changes them in place. */
+  #draft: Record<string, TagValue> | undefined = undefined;
+
+  constructor(tree?: TagTree, parent?: TagNode, key = '', value?: TagValue, tags?: TagSet) {
+    this.#key = key;
+    this.#value = value;
+    this.#tags = tags;
+    this.#tree = tree;
+    this.#parent = parent;
   }
 
-  get isLeaf(): boolean {
-    return this.#firstChild === undefined && this.#childrenByValue === undefined;
+  /** They never change. In a tree they are frozen, since many observations share them. */
+  get tags(): TagSet {
+    return this.#tags ?? this.#makeTags();
+  }
+
+  get isLoose(): boolean {
+    return this.#tree === undefined;
+  }
+
+  /** How many different values have followed this node, to within a few. */
+  get width(): number {
+    return this.#childrenByValue?.size ?? 0;
+  }
+
+  /** These tags with the usable ones of `source` over them. Never throws, whatever the source is. */
+  with(source: unknown): TagNode {
+    if (source === undefined || source === NO_TAGS) return this;
+    const found = typeof source === 'object' ? this.find(source as Tags) : undefined;
+    return found ?? this.#grow(copyTags(source));
+  }
+
+  /** These tags with one set, or with `null` or `undefined` removed. The caller must use the result in place of this node. */
+  step(key: string, value: unknown): TagNode {
+    const known = this.child(key, value ?? undefined);
+    if (known !== undefined) return known;
+    const checked = checkTag(key, value);
+    if (typeof key !== 'string' || key === '__proto__') return this;
+    if (this.#draft === undefined) return this.#grow({ [key]: checked });
+    change(this.#draft, key, checked);
+    return this;
   }
 
   /** The node that these tags lead to, if they can be read and all are in the tree. Never throws. */
-  protected find(tags: Tags | undefined): this | undefined {
-    let node: this | undefined = this;
+  find(tags: Tags | undefined): TagNode | undefined {
+    let node: TagNode | undefined = this;
     try {
       for (const key in tags) {
         // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 folds this form, and not `Object.hasOwn`, into the loop
@@ -139,35 +192,84 @@ export abstract class TagNode {
     return node;
   }
 
-  protected child(key: string, value: TagValue): this | undefined {
+  /** Where one step leads, if it is in the tree. */
+  child(key: string, value: unknown): TagNode | undefined {
     let child = this.#childrenByValue === undefined ? this.#firstChild : this.#childrenByValue.get(value);
-    while (child !== undefined && (child.value !== value || child.key !== key)) child = child.#sibling;
-    return child;
+    while (child !== undefined && (child.#value !== value || child.#key !== key)) child = child.#sibling;
+    return child === undefined ? undefined : child.#target;
   }
 
-  adopt(child: this): this {
-    if (this.#childrenByValue !== undefined) {
-      child.#sibling = this.#childrenByValue.get(child.value);
-      this.#childrenByValue.set(child.value, child);
-      return child;
-    }
-    child.#sibling = this.#firstChild;
-    this.#firstChild = child;
-    const children: this[] = [];
-    for (let next: this | undefined = child; next !== undefined; next = next.#sibling) children.push(next);
-    if (children.length <= LONGEST_LIST) return child;
-    this.#firstChild = undefined;
-    this.#childrenByValue = new Map();
-    for (const each of children) this.adopt(each);
-    return child;
+  /** Adds a step that is not in the tree yet. The tree must have room. */
+  addChild(key: string, value: TagValue | undefined): TagNode {
+    const tree = this.#tree as TagTree;
+    const child = new TagNode(tree, this, key, interned(value));
+    let holder: TagNode | undefined = this;
+    while (holder !== undefined && holder.#key !== key) holder = holder.#parent;
+    const former = holder === undefined || holder === tree.root ? undefined : holder.#value;
+    if (former === value) child.#target = this;
+    else if (former !== undefined) child.#target = tree.root.#walk(change({ ...this.tags }, key, value));
+    if (this.#firstChild === undefined && this.#childrenByValue === undefined) tree.noteParent(this);
+    tree.charge(BYTES_PER_NODE + key.length + 2 * String(value).length);
+    this.#adopt(child);
+    return child.#target;
   }
 
-  /** A child that is still in use must not keep the others alive. */
+  /** Also parts the children, so that one which is still in use does not keep the others alive. */
   forgetChildren(): void {
     for (const first of this.#childrenByValue?.values() ?? [this.#firstChild]) {
       for (let child = first; child !== undefined; ) [child.#sibling, child] = [undefined, child.#sibling];
     }
     this.#firstChild = undefined;
     this.#childrenByValue = undefined;
+  }
+
+  #grow(changes: Changes): TagNode {
+    const tree = this.#tree;
+    const before = this.#draft ?? this.tags;
+    if (tree?.hasRoom() && Object.keys({ ...before, ...changes }).length <= limits.tagsPerSeries) {
+      if (Object.entries(changes).every(isKeepable)) return this.#walk(changes);
+    }
+    const loose = new TagNode();
+    loose.#draft = (before === NO_TAGS ? changes : Object.assign({}, before, changes)) as Record<string, TagValue>;
+    for (const key in changes) if (changes[key] === undefined) delete loose.#draft[key];
+    return loose;
+  }
+
+  #walk(changes: Changes): TagNode {
+    let node: TagNode = this;
+    let isNew = false;
+    for (const [key, value] of Object.entries(changes)) {
+      const known = node.child(key, value);
+      isNew ||= known === undefined;
+      node = known ?? node.addChild(key, value);
+    }
+    if (isNew) this.#tree?.charge(BYTES_PER_PATH, 1);
+    return node;
+  }
+
+  #makeTags(): TagSet {
+    const path: [string, TagValue][] = [];
+    for (let node: TagNode = this; node.#parent !== undefined; node = node.#parent) {
+      path.push([node.#key, node.#value as TagValue]);
+    }
+    this.#tags = this.#draft ?? Object.freeze(Object.fromEntries(path.reverse()));
+    this.#draft = undefined;
+    return this.#tags;
+  }
+
+  #adopt(child: TagNode): void {
+    if (this.#childrenByValue !== undefined) {
+      child.#sibling = this.#childrenByValue.get(child.#value);
+      this.#childrenByValue.set(child.#value, child);
+      return;
+    }
+    child.#sibling = this.#firstChild;
+    this.#firstChild = child;
+    const children: TagNode[] = [];
+    for (let next: TagNode | undefined = child; next !== undefined; next = next.#sibling) children.push(next);
+    if (children.length <= LONGEST_LIST) return;
+    this.#firstChild = undefined;
+    this.#childrenByValue = new Map();
+    for (const each of children) this.#adopt(each);
   }
 }

@@ -1,3 +1,4 @@
+import { limits } from '../base/limits';
 import { show } from '../base/options';
 import { redactUrls } from '../base/redact';
 import { warn } from '../base/warnings';
@@ -15,6 +16,13 @@ export type TagSet = Readonly<Record<string, TagValue>>;
 export type AttributeSet = Readonly<Record<string, AttributeValue>>;
 
 export const NO_TAGS: TagSet = Object.freeze({});
+
+export const ERROR_TYPE = 'error.type';
+
+/** The longest name or key. A low limit on values must not cut these, which would merge meters that have nothing in common. */
+export function nameLimit(): number {
+  return Math.max(limits.tagValueLength, 1024);
+}
 
 export function isTagValue(value: unknown): value is TagValue {
   return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';

@@ -14,7 +14,7 @@ class ContextManager extends AsyncLocalStorageContextManager {
     thisArg?: ThisParameterType<Fn>,
     ...args: Args
   ): ReturnType<Fn> {
-    const sentry = sentryStrategy();
+    const sentry = (globalThis as { __SENTRY__?: unknown }).__SENTRY__ === undefined ? undefined : sentryStrategy();
     const entered = sentry === undefined ? context : withSentryScopes(sentry, context);
     return super.with(entered, fn, thisArg, ...args);
   }

@@ -2,13 +2,15 @@
 import type { Resource } from '@opentelemetry/resources';
 import { ConsoleMetricExporter } from '@opentelemetry/sdk-metrics';
 import { otlpSetting, type Signal, setting } from '../base/environment';
+import { spanProcessorFor } from '../export/otel-exporters';
 import { SIGNAL_OPTIONS } from '../export/otlp/endpoint';
 import { otlpLogs, otlpMetrics, otlpSpans } from '../export/otlp/exporters';
 import type { OtlpLoggerProvider } from '../export/otlp/logs/provider';
 import type { OtlpOptions } from '../export/otlp/options';
 import type { ScrapeAddress } from '../export/prometheus/server';
-import { PeriodicReader, type ReaderSettings } from '../export/push/metric-reader';
-import { type ExportingSpanProcessor, spanProcessorFor } from '../export/push/span-processor';
+import type { ReaderSettings } from '../export/reader';
+import { PeriodicReader } from '../export/reader';
+import type { ExportingSpanProcessor } from '../export/span-processor';
 import type { SetupOptions } from './options';
 
 /** The OTLP options for a signal, if it is sent that way. `listed` is the value of its `OTEL_*_EXPORTER`. */
@@ -58,7 +60,7 @@ export function spanProcessorsOf(options: SetupOptions): ExportingSpanProcessor[
 }
 
 /** One reader for each exporter of metrics. */
-export function readersOf(options: SetupOptions): PeriodicReader[] {
+export function readersOf(options: SetupOptions, resource: Resource): PeriodicReader[] {
   const listed = setting('OTEL_METRICS_EXPORTER');
   const all: (ReaderSettings | undefined)[] = (options.metricExporters ?? []).map((entry, index) => {
     const name = `metricExporters[${index}]`;
@@ -68,5 +70,5 @@ export function readersOf(options: SetupOptions): PeriodicReader[] {
   if (otlp) all.push(otlpMetrics(otlp));
   if (listed?.includes('console'))
     all.push({ name: 'the console', slot: 'console', exporter: new ConsoleMetricExporter() });
-  return all.filter((settings) => settings !== undefined).map((settings) => new PeriodicReader(settings));
+  return all.filter((settings) => settings !== undefined).map((settings) => new PeriodicReader(settings, resource));
 }

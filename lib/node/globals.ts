@@ -7,6 +7,7 @@ import {
   type TracerProvider,
   trace,
 } from '@opentelemetry/api';
+import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
 import { registered } from '../context/active';
 import { createPropagator } from '../context/formats';
@@ -65,7 +66,5 @@ export function registerGlobals(meterProvider?: MeterProvider, tracerProvider?: 
       () => empty() && proxy.setDelegate({ getTracer: (...scope) => trace.getTracerProvider().getTracer(...scope) }),
     );
   }
-  return () => {
-    for (const undo of undos.toReversed()) undo();
-  };
+  return undoAll(undos);
 }

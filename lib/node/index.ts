@@ -1,8 +1,8 @@
+export type { TlsOptions } from '../export/http/request';
 export { type PinoStream, pinoStream, winstonTransport } from '../export/otlp/logs/loggers';
 export type { OtlpHeaders, OtlpOptions } from '../export/otlp/options';
+export { type MetricProducerOptions, metricProducer } from '../export/producer';
 export type { IncludedRegistry, PrometheusOptions } from '../export/prometheus/options';
-export type { TlsOptions } from '../export/push/http/request';
-export { type MetricProducerOptions, metricProducer } from '../meters/collect/producer';
 export type { Instrumentation } from './instrumentations';
 export type { ClusterOptions, KeepTracesOptions, MetricExporterOptions, SetupOptions } from './options';
 export { withFlush } from './serverless';

@@ -1,11 +1,12 @@
 import type { Resource } from '@opentelemetry/resources';
 import { emptyResource } from '@opentelemetry/resources';
-import { MeterProvider, type ResourceMetrics } from '@opentelemetry/sdk-metrics';
+import { MeterProvider } from '@opentelemetry/sdk-metrics';
 import { setting } from '../base/environment';
+import type { FlushableReader } from '../export/flush';
 import type { OtlpLoggerProvider } from '../export/otlp/logs/provider';
 import type { ScrapeAddress } from '../export/prometheus/server';
-import type { FlushableReader } from '../export/push/lifecycle';
-import { PullReader } from '../export/serve/pull-reader';
+import { PullReader } from '../export/reader';
+import type { Point } from '../model/point';
 import type { Cluster } from './cluster';
 import { loggerProviderOf, readersOf, scrapeAddressOf, spanProcessorsOf } from './destinations';
 import type { SetupOptions } from './options';
@@ -19,10 +20,10 @@ export interface Providers {
   readonly readers: readonly FlushableReader[];
   readonly tracing?: Tracing | undefined;
   readonly loggerProvider?: OtlpLoggerProvider | undefined;
-  readonly metricOutlets: readonly FlushableReader[];
+  readonly resource: Resource;
   readonly cluster?: Cluster | undefined;
   readonly scrapeAddress?: ScrapeAddress | undefined;
-  collect(): Promise<ResourceMetrics>;
+  collect(): Promise<readonly Point[]>;
 }
 
 function disabledProviders(resource: Resource): Providers {
@@ -30,8 +31,8 @@ function disabledProviders(resource: Resource): Providers {
     isDisabled: true,
     meterProvider: new MeterProvider({ resource }),
     readers: [],
-    metricOutlets: [],
-    collect: async () => ({ resource, scopeMetrics: [] }),
+    resource,
+    collect: async () => [],
   };
 }
 
@@ -46,7 +47,7 @@ export function createProviders(options: SetupOptions): Providers {
   const pullReader = new PullReader();
   const cluster = clusterOf(options, pullReader);
   const resource = createResource(options, cluster?.place);
-  const readers = readersOf(options);
+  const readers = readersOf(options, resource);
   const tracing =
     options.tracing === false ? undefined : (require('./tracing/tracing') as typeof import('./tracing/tracing'));
   return {
@@ -55,9 +56,7 @@ export function createProviders(options: SetupOptions): Providers {
     readers: cluster?.uplink ? [...readers, cluster.uplink] : readers,
     tracing: tracing?.createTracing(options, resource, { spans: spanProcessorsOf(options) }),
     loggerProvider: loggerProviderOf(options, resource),
-    get metricOutlets() {
-      return this.readers;
-    },
+    resource,
     cluster,
     // All members of a cluster get the same options, and the port is the primary's.
     scrapeAddress: cluster?.place === undefined ? scrapeAddressOf(options) : undefined,

@@ -2,6 +2,7 @@
 import { isMainThread, parentPort } from 'node:worker_threads';
 import { setting } from '../base/environment';
 import { shared } from '../base/shared';
+import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
 import { observeClients, observeServers } from '../integrations/http';
 import { setupProvisionally, shutdownCurrent } from './setup';
@@ -45,6 +46,6 @@ const undos = shared('register', () => (isApplication() ? start() : []));
  * ```
  */
 export function shutdown(options?: FlushOptions): Promise<FlushResult | undefined> {
-  for (const undo of undos.splice(0)) undo();
+  undoAll(undos)();
   return shutdownCurrent(options);
 }

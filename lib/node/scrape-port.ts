@@ -1,7 +1,7 @@
-import type { ResourceMetrics } from '@opentelemetry/sdk-metrics';
 import { warn } from '../base/warnings';
-import { type ScrapeAddress, type Scraping, startScraping } from '../export/prometheus';
+import { type Scraping, startScraping } from '../export/prometheus';
 import type { SetupOptions } from './options';
+import type { Providers } from './providers';
 
 export interface PortRules {
   /** Settles when the setup that this one replaces has let go of its port. */
@@ -12,16 +12,16 @@ export interface PortRules {
 
 export async function openScraping(
   options: SetupOptions,
-  { scrapeAddress, collect }: { scrapeAddress?: ScrapeAddress | undefined; collect(): Promise<ResourceMetrics> },
+  providers: Providers,
   { portFreed, isProvisional }: PortRules,
 ): Promise<Scraping> {
   if (portFreed) await portFreed;
   try {
-    return await startScraping(options, scrapeAddress, collect);
+    return await startScraping(options, providers.scrapeAddress, providers);
   } catch (cause) {
     if (!isProvisional) throw cause;
     const fix = 'Give it an OTEL_EXPORTER_PROMETHEUS_PORT of its own, or use OTLP.';
     warn('scrape-port-taken', '', `This process's metrics are not served. ${fix}`, cause);
-    return startScraping(options, undefined, collect);
+    return startScraping(options, undefined, providers);
   }
 }

@@ -1,24 +1,17 @@
 import { setLimits } from '../base/limits';
 import { isRequestScoped, nextTurn } from '../base/platform';
-import { setWarningHandler, warn } from '../base/warnings';
+import { undoAll } from '../base/undo';
+import { setWarningHandler } from '../base/warnings';
+import { untraced } from '../context/active';
+import type { Flushable, FlushStep } from '../export/flush';
+import { deadlineOf, finishAll } from '../export/flush';
 import type { Scraping } from '../export/prometheus';
-import { type Flushable, untraced } from '../export/push/lifecycle';
 import { flushOnExit, shutDownOn } from './exit';
-import { deadlineOf, type FlushStep, finishAll } from './flush';
 import type { SetupOptions } from './options';
 import { createProviders, type Providers } from './providers';
 import { registrations } from './registrations';
 import { openScraping, type PortRules } from './scrape-port';
 import type { FlushOptions, FlushResult, Telemetry } from './telemetry';
-
-/** One that fails must neither keep the others from running, nor hide the error for which they run. */
-function undoSafely(undo: () => unknown): void {
-  try {
-    undo();
-  } catch (cause) {
-    warn('shutdown-failed', 'undo', 'Not everything that setup() did could be undone.', cause);
-  }
-}
 
 /** The life of one `setup`, from its first registration to the end of its shutdown. */
 export class Session {
@@ -95,6 +88,7 @@ export class Session {
       meterProvider: providers.meterProvider,
       tracerProvider: providers.tracing?.provider,
       collect: providers.collect,
+      resource: providers.resource,
       scraper: scraping.scraper,
       scrape: async (accept) => {
         if (!this.isRunning) throw new Error('otel-observation: scrape() was called after shutdown().');
@@ -108,7 +102,7 @@ export class Session {
   }
 
   private onShutdown(undo: () => void): () => void {
-    const listener = (): void => undoSafely(undo);
+    const listener = (): void => undoAll([undo])();
     if (this.isRunning) this.shutdownListeners.add(listener);
     else listener();
     return () => void this.shutdownListeners.delete(listener);
@@ -152,12 +146,12 @@ export class Session {
   }
 
   private unregister(): void {
-    for (const undo of this.undos.splice(0).reverse()) undoSafely(undo);
+    undoAll(this.undos)();
   }
 
   private release(): void {
     this.unregister();
-    for (const flushable of this.flushables) undoSafely(() => flushable.abandon());
+    undoAll(this.flushables.map((flushable) => () => flushable.abandon()))();
     this.restoreWarnings?.();
   }
 }

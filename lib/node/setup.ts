@@ -1,6 +1,6 @@
 import { shared } from '../base/shared';
+import { ignore } from '../base/tasks';
 import { warn } from '../base/warnings';
-import { ignore } from '../export/push/lifecycle';
 import { checkOptions } from './check-options';
 import type { SetupOptions } from './options';
 import { Session } from './session';

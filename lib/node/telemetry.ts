@@ -1,6 +1,8 @@
-import type { MeterProvider, ResourceMetrics } from '@opentelemetry/sdk-metrics';
+import type { Resource } from '@opentelemetry/resources';
+import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
 import type { Scraper } from '../export/prometheus';
+import type { Point } from '../model/point';
 
 export interface Scrape {
   readonly body: string;
@@ -39,7 +41,9 @@ export interface Telemetry extends AsyncDisposable {
    * Callers share the result: do not change it.
    * @internal
    */
-  collect(): Promise<ResourceMetrics>;
+  collect(): Promise<readonly Point[]>;
+  /** @internal */
+  readonly resource: Resource;
   /** @internal */
   scraper(): Scraper;
   /**

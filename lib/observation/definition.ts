@@ -1,21 +1,22 @@
 import { limits, totalSeries } from '../base/limits';
 import { requireFunction, requireOption, show } from '../base/options';
 import { shared } from '../base/shared';
-import {
-  checkDistribution,
-  type DefinedMeter,
-  type DistributionOptions,
-  definedMeters,
-} from '../model/distribution-options';
-import type { MeterType } from '../model/metric-data';
-import { ERROR_TYPE } from '../model/naming';
-import { copyTags, type TagSet, type Tags, tagsKey } from '../model/tags';
-import type { ObservationHandler } from './extensions';
+import { checkDistribution } from '../model/distribution-options';
+import type { DefinedMeter, DistributionOptions, MeterType } from '../model/layout';
+import { definedMeters } from '../model/layout';
+import { copyTags, ERROR_TYPE, type TagSet, type Tags, tagsKey } from '../model/tags';
 import { observations } from './global';
-import type { Observation, ObservationOptions } from './observation';
 import type { ObservationRegistry } from './registry';
-import { type AttributeSpec, checkSpec, type ObservationSpec, type TagSpec, timerOptionsOf } from './spec';
+import { checkSpec, timerOptionsOf } from './spec';
 import { start } from './start';
+import type {
+  AttributeSpec,
+  Observation,
+  ObservationHandler,
+  ObservationOptions,
+  ObservationSpec,
+  TagSpec,
+} from './types';
 
 interface NamedTypes {
   string: string;
@@ -93,7 +94,7 @@ function initSeries(registry: ObservationRegistry, spec: ObservationSpec, tags: 
     if (handler.onInit === undefined) return;
     const handlers = [{ supports: handler.supports?.bind(handler), onStop: handler.onInit.bind(handler) }];
     const extensions = { ...registry.extensions, handlers, predicates: [], watchesScopes: false };
-    start(extensions, registry.time, spec.name, options, spec).stop();
+    start(registry, extensions, spec.name, options, spec).stop();
   };
   if (registry.inits.size < totalSeries()) registry.inits.set(spec.name + tagsKey(tags), init);
   registry.extensions.handlers.forEach(init);

@@ -1,47 +1,16 @@
 import { watchForOtherVersions } from '../base/copies';
 import { shared } from '../base/shared';
 import { contextManager, isTracingSuppressed } from '../context/active';
-import { observationIn } from './live-observation';
-import type { Observation, ObservationOptions, ObserveFunction } from './observation';
+import { tagBudget } from '../model/tag-tree';
+import { observationIn } from './observation';
 import { ObservationRegistry } from './registry';
+import type { Observation } from './types';
 
 /** The registry of the whole process, shared by all copies of the package. */
 export const observations: ObservationRegistry = shared('observations', () => {
   watchForOtherVersions();
-  return new ObservationRegistry();
+  return Object.assign(new ObservationRegistry(), { budget: tagBudget });
 });
-
-/**
- * Runs a function as one observation, and returns its result. The observation is current while the function runs, and
- * stops when its value, promise or generator ends. What it throws is recorded and thrown on.
- *
- * @example
- * ```js
- * import { observe } from 'otel-observation';
- *
- * const total = await observe('order.checkout', { tags: { payment: 'card' } }, async (observation) => {
- *   observation.attribute('order.id', 17);
- *   return 42;
- * });
- * console.log(total);
- * ```
- */
-export const observe: ObserveFunction = observations.observe;
-
-/**
- * Starts an observation without making it current, for work that is not one function call. The caller stops it.
- *
- * @example
- * ```js
- * import { startObservation } from 'otel-observation';
- *
- * const upload = startObservation('file.upload', { tags: { format: 'csv' } });
- * setTimeout(() => upload.stop(), 10);
- * ```
- */
-export function startObservation<Data = unknown>(name: string, options?: ObservationOptions<Data>): Observation {
-  return observations.start(name, options);
-}
 
 /** The observation in whose scope this code runs, of any registry. */
 export function currentObservation(): Observation | undefined {

@@ -1,5 +1,5 @@
-import { checkHandler, isSupported, notifyHandlers, startHandlers, stopHandlers, watchesScopes } from './dispatch';
-import type { ObservationHandler } from './extensions';
+import { checkHandler, isSupported, notifyHandlers, startHandlers, stopHandlers, watchesScopes } from './handlers';
+import type { ObservationHandler } from './types';
 
 function group(members: readonly ObservationHandler[], firstOnly: boolean): ObservationHandler {
   members.forEach(checkHandler);

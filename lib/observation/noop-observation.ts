@@ -1,4 +1,4 @@
-import type { Observation } from './observation';
+import type { Observation } from './types';
 
 /** What a registry with no handler hands out. */
 export const NOOP_OBSERVATION: Observation = Object.freeze({

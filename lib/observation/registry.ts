@@ -1,27 +1,35 @@
+import { anything, checkOptions } from '../base/checks';
 import { type Clock, type TimeSource, timeSourceOf } from '../base/clock';
 import { runAndFollow } from '../base/follow';
-import { requireFunction, requireKnownKeys } from '../base/options';
+import { limits } from '../base/limits';
+import { requireFunction } from '../base/options';
+import { redactUrls } from '../base/redact';
 import { NAMINGS, type Naming } from '../model/naming';
-import { checkHandler, watchesScopes } from './dispatch';
-import {
-  type Extensions,
-  NO_EXTENSIONS,
-  type ObservationConvention,
-  type ObservationFilter,
-  type ObservationHandler,
-  type ObservationPredicate,
-} from './extensions';
-import { KnownTagsByName } from './known-tags';
-import { inheritsNothing } from './lineage';
+import { interned, TagBudget, TagTree } from '../model/tag-tree';
+import { nameLimit } from '../model/tags';
+import { checkHandler, watchesScopes } from './handlers';
 import { NOOP_OBSERVATION } from './noop-observation';
-import type { Observation, ObservationOptions, ObserveFunction } from './observation';
-import type { ObservationSpec } from './spec';
-import { start } from './start';
+import { inheritsNothing, NO_EXTENSIONS, start } from './start';
+import type {
+  Extensions,
+  Observation,
+  ObservationConvention,
+  ObservationFilter,
+  ObservationHandler,
+  ObservationOptions,
+  ObservationPredicate,
+  ObservationSpec,
+  ObserveFunction,
+  Site,
+} from './types';
 
 export interface ObservationRegistryOptions {
   /** The process's monotonic clock by default. */
   clock?: Clock;
 }
+
+/** How many definitions of one name are remembered. */
+const SITES_PER_NAME = 16;
 
 type List = 'handlers' | 'predicates' | 'filters' | 'conventions';
 type Work = (observation: Observation) => unknown;
@@ -31,8 +39,10 @@ type Work = (observation: Observation) => unknown;
  * Each `add` method returns a function that undoes it. Observations that are running keep what they started with.
  */
 export class ObservationRegistry {
+  private current: Extensions = NO_EXTENSIONS;
+  private readonly sites = new Map<string, Site>();
   /** @internal */
-  extensions: Extensions = NO_EXTENSIONS;
+  budget: TagBudget = new TagBudget();
   /** The naming conventions in force, which `setup` and `bridge` choose. */
   readonly naming: Naming = NAMINGS.otel;
   /** @internal */
@@ -42,7 +52,7 @@ export class ObservationRegistry {
   readonly inits: Map<string, (handler: ObservationHandler) => void> = new Map();
 
   constructor(options: ObservationRegistryOptions = {}) {
-    requireKnownKeys(options, ['clock'], 'the options of ObservationRegistry');
+    checkOptions(options, { clock: anything }, 'ObservationRegistry');
     this.time = timeSourceOf(options.clock);
   }
 
@@ -55,6 +65,19 @@ export class ObservationRegistry {
     typeof options === 'function'
       ? this.observeDefined(name, fn as ObservationOptions | undefined, undefined, options)
       : this.observeDefined(name, options, undefined, fn as Work)) as ObserveFunction;
+
+  /** @internal */
+  get extensions(): Extensions {
+    return this.current;
+  }
+
+  /** @internal Handlers keep their findings in the sites, so each change starts new ones. */
+  set extensions(extensions: Extensions) {
+    this.current = extensions;
+    for (const first of this.sites.values())
+      for (let site: Site | undefined = first; site; site = site.next) site.tree.close();
+    this.sites.clear();
+  }
 
   /** Without a handler nothing is recorded, so an integration can leave its library alone. */
   get hasHandlers(): boolean {
@@ -98,9 +121,9 @@ export class ObservationRegistry {
 
   /** @internal */
   startDefined(name: string, options: ObservationOptions | undefined, spec: ObservationSpec | undefined): Observation {
-    const { extensions } = this;
+    const extensions = this.current;
     const isIdle = extensions.handlers.length === 0 || (extensions.onlyPropagates && inheritsNothing(options));
-    return isIdle ? NOOP_OBSERVATION : start(extensions, this.time, name, options, spec);
+    return isIdle ? NOOP_OBSERVATION : start(this, extensions, name, options, spec);
   }
 
   /** @internal */
@@ -115,6 +138,37 @@ export class ObservationRegistry {
     return runAndFollow(this.startDefined(name, options, spec), fn as () => unknown);
   }
 
+  /** @internal */
+  siteOf(name: string, spec: ObservationSpec | undefined): Site {
+    let site = this.sites.get(name);
+    while (site !== undefined && site.spec !== spec) site = site.next;
+    return site ?? this.newSite(name, spec);
+  }
+
+  /** Past the limits on names, and for a name that may hold a secret, the site serves one observation only. */
+  private newSite(name: string, spec: ObservationSpec | undefined): Site {
+    const next = this.sites.get(name);
+    const hasRoom = next !== undefined || this.sites.size < limits.meterNames;
+    const isKept = hasRoom && name.length <= nameLimit() && !name.includes('://');
+    const tree = new TagTree(isKept ? this.budget : undefined);
+    const site = {
+      name: isKept ? interned(name) : redactUrls(name),
+      spec,
+      tree,
+      root: tree.root,
+      meters: undefined,
+      next,
+    };
+    if (isKept) this.sites.set(site.name, site);
+    let last: Site | undefined = site;
+    for (let count = 1; count < SITES_PER_NAME; count++) last = last?.next;
+    if (last?.next !== undefined) {
+      last.next.tree.close();
+      last.next = undefined;
+    }
+    return site;
+  }
+
   private add(list: List, item: unknown): () => void {
     const replace = (items: readonly unknown[]): void => {
       const next = { ...this.extensions, [list]: items };
@@ -122,7 +176,6 @@ export class ObservationRegistry {
         ...next,
         watchesScopes: watchesScopes(next.handlers),
         onlyPropagates: next.handlers.every((handler) => handler.onlyPropagates === true),
-        knownTags: new KnownTagsByName(this.time),
       };
     };
     replace([...this.extensions[list], item]);

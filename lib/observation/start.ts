@@ -1,21 +1,29 @@
-import { createContextKey } from '@opentelemetry/api';
-import { defuse, labelOf, reportFailure } from '../base/callbacks';
-import type { TimeSource } from '../base/clock';
+// Turns a name and options into a running observation: its parent, its context, and the verdict of the predicates.
+import { type Context, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
+
 import { wallAnchor } from '../base/clock';
 import { show } from '../base/options';
 import { redactUrls } from '../base/redact';
 import { warn } from '../base/warnings';
-import { muteTracing } from '../context/muting';
+import { ContextScope, contextManager, OBSERVATION_KEY } from '../context/active';
+import { extractContext } from '../context/carrier';
+import { TagNode } from '../model/tag-tree';
 import { copyAttributes, hidesEntries, NO_TAGS } from '../model/tags';
-import { isWithinParent, releaseAncestors, type WritableContext } from './context';
-import { type Extensions, NO_EXTENSIONS, type ObservationPredicate } from './extensions';
-import { FORGETFUL } from './known-tags';
-import { outerContextOf, resolveLinks } from './lineage';
-import { callbacks, LiveObservation, observationIn } from './live-observation';
+import { findConvention } from './conventions';
+import { resolveLinks } from './links';
 import { NOOP_OBSERVATION } from './noop-observation';
-import type { Observation, ObservationKind, ObservationOptions } from './observation';
-import { KINDS, type ObservationSpec } from './spec';
-import { findConvention, Tagging } from './tagging';
+import type { Home } from './observation';
+import { callbacks, LiveObservation, observationIn, releaseParent } from './observation';
+import { judge, muteSpans } from './predicates';
+import { KINDS } from './spec';
+import type {
+  Extensions,
+  Observation,
+  ObservationKind,
+  ObservationOptions,
+  ObservationSpec,
+  WritableContext,
+} from './types';
 
 /** A handler may observe its own work, but the handlers of that observation may not, or there would be no end. */
 const DEEPEST_CALLBACK = 2;
@@ -23,8 +31,18 @@ const DEEPEST_CALLBACK = 2;
 /** `stop` cuts the chain of parents too, but a loop that never stops its observations would still grow one for ever. */
 const MOST_ANCESTORS = 1000;
 
-/** Set beneath a refused observation whose meters are muted, since its children cannot inherit that from it. */
-const METERS_MUTED = createContextKey('otel-observation.meters-muted.v1');
+/** No tags, outside any tree. What a filter removes may be secret or have many values, so it must not be remembered. */
+const UNREMEMBERED = new TagNode(undefined, undefined, '', '', NO_TAGS);
+
+export const NO_EXTENSIONS: Extensions = {
+  handlers: [],
+  predicates: [],
+  filters: [],
+  conventions: [],
+  watchesScopes: false,
+  onlyPropagates: false,
+  onLateCall: undefined,
+};
 
 function checkName(name: unknown): string {
   if (typeof name === 'string' && name !== '') return name;
@@ -73,30 +91,35 @@ function checkKind(name: string, kind: ObservationKind): ObservationKind {
   return 'internal';
 }
 
-/** Muting outranks refusal, so every predicate is asked. Partial muting is noted on the context. */
-function judge(predicates: readonly ObservationPredicate[], context: WritableContext): boolean | 'mute' {
-  let accepted = true;
-  if (context.outerContext.getValue(METERS_MUTED) === true) context.metersMuted = true;
-  for (const [index, predicate] of predicates.entries()) {
-    try {
-      const verdict: unknown = predicate(context);
-      if (verdict === 'mute') return verdict;
-      if (verdict === false) accepted = false;
-      else if (verdict === 'mute-spans') muteSpans(context);
-      else if (verdict === 'mute-meters') context.metersMuted = true;
-      else if (verdict instanceof Promise) defuse(verdict, 'predicate', labelOf(predicate, index));
-    } catch (cause) {
-      reportFailure('predicate', labelOf(predicate, index), cause);
-    }
-  }
-  if (!accepted && context.metersMuted) context.outerContext = context.outerContext.setValue(METERS_MUTED, true);
-  return accepted;
+function scopeOf(observation: unknown): Context | undefined {
+  return (observation as { scope?: Context } | undefined)?.scope;
 }
 
-/** Other instrumentation is muted too, or its spans would become roots of their own. */
-function muteSpans(context: WritableContext): void {
-  if (!context.spansMuted) context.outerContext = muteTracing(context.outerContext);
-  context.spansMuted = true;
+function newRoot(): Context {
+  const baggage = propagation.getBaggage(contextManager().active());
+  return baggage === undefined ? ROOT_CONTEXT : propagation.setBaggage(ROOT_CONTEXT, baggage);
+}
+
+/**
+ * The OTel context that an observation starts in. Incoming work owes nothing to the active context, which may be left
+ * over from an earlier request on the same connection.
+ */
+function outerContextOf(options: ObservationOptions, kind: ObservationKind): Context {
+  const { parent, carrier } = options;
+  if (carrier !== undefined && carrier !== null && (kind === 'server' || kind === 'consumer')) {
+    return extractContext(scopeOf(parent) ?? ContextScope.ROOT, carrier);
+  }
+  if (parent === null) return newRoot();
+  return scopeOf(parent) ?? contextManager().active();
+}
+
+/** Whether an observation would start with no trace and no baggage to pass on. Never throws. */
+export function inheritsNothing(options: ObservationOptions | undefined): boolean {
+  try {
+    return !options?.carrier && !options?.parent && contextManager().active() === ROOT_CONTEXT;
+  } catch {
+    return false;
+  }
 }
 
 /** Counts them again, since `stop` may have cut the chain, and cuts it if it is still too long. */
@@ -104,21 +127,22 @@ function boundAncestors(context: WritableContext): void {
   context.ancestors = 0;
   for (let above = context.parent; above !== undefined; above = above.parent) context.ancestors++;
   if (context.ancestors < MOST_ANCESTORS) return;
-  releaseAncestors(context);
+  releaseParent(context);
+  context.outside = context.outside.deleteValue(OBSERVATION_KEY);
   context.ancestors = 0;
 }
 
 function begin(
+  home: Home,
   extensions: Extensions,
-  time: TimeSource,
   givenName: string,
   options: ObservationOptions,
   definition: ObservationSpec | undefined,
 ): LiveObservation {
-  const isFiltered = extensions.filters.length > 0;
-  // What a filter removes may be secret, or have too many values, so only what it leaves is remembered.
-  const noTags = isFiltered ? FORGETFUL : extensions.knownTags.rootOf(givenName);
-  const name = noTags === FORGETFUL ? redactUrls(givenName) : givenName;
+  const { time } = home;
+  const site = home.siteOf(givenName, definition);
+  const { name } = site;
+  const noTags = extensions.filters.length > 0 ? UNREMEMBERED : site.root;
   if (options !== NO_OPTIONS) checkOptions(name, options);
   const kind =
     options.kind === undefined || options.kind === null
@@ -129,17 +153,18 @@ function begin(
   const parent = outer?.context;
   if (parent !== undefined && parent.ancestors >= MOST_ANCESTORS) boundAncestors(parent);
   const spanName = typeof options.spanName === 'string' ? redactUrls(options.spanName) : undefined;
-  const knownTags = noTags.with(options.tags);
+  const node = noTags.with(options.tags);
   const context: WritableContext = {
     name,
     spanName: spanName ?? definition?.spanName ?? name,
     kind,
-    tags: knownTags.tags,
+    tags: node.tags,
     attributes: options.attributes === undefined ? NO_TAGS : copyAttributes(options.attributes),
     data: options.data,
     definition,
     parent,
-    knownTags,
+    site,
+    node,
     ancestors: parent === undefined ? 0 : parent.ancestors + 1,
     span: undefined,
     error: undefined,
@@ -150,7 +175,7 @@ function begin(
     metersMuted: parent?.metersMuted === true,
     endTime: Number.NaN,
     time,
-    anchor: isWithinParent(parent) ? parent.anchor : wallAnchor(time.recent()),
+    anchor: parent !== undefined && parent.duration === undefined ? parent.anchor : wallAnchor(time.recent()),
     discarded: false,
     outside: outerContext,
     outerContext,
@@ -158,24 +183,20 @@ function begin(
     longTaskTimer: options.longTaskTimer,
     wantsSpan: options.span !== false,
   };
-  let tagging: Tagging | undefined;
+  const observation = new LiveObservation(context, extensions, home);
   let verdict: boolean | 'mute' = 'mute';
   if (outer?.mutesAll !== true && options.muted !== true) {
-    const convention = options.convention ?? findConvention(extensions.conventions, context) ?? definition?.convention;
-    if (convention !== undefined || isFiltered) {
-      tagging = new Tagging(context, convention, spanName);
-      tagging.applyConvention();
-      tagging.publish();
-    }
-    verdict = extensions.predicates.length === 0 || judge(extensions.predicates, context);
+    const { conventions, predicates } = extensions;
+    const global = conventions.length === 0 || options.convention ? undefined : findConvention(conventions, context);
+    const convention = options.convention ?? global ?? definition?.convention;
+    if (convention !== undefined) observation.follow(convention, noTags, spanName !== undefined);
+    verdict = predicates.length === 0 || judge(predicates, context);
   }
-  if (verdict !== true && tagging !== undefined) tagging.convention = undefined;
   if (verdict === 'mute') {
     muteSpans(context);
     context.metersMuted = true;
   }
-  const observation = new LiveObservation(context, tagging, verdict === true ? extensions : NO_EXTENSIONS);
-  observation.mutesAll = verdict === 'mute';
+  if (verdict !== true) observation.silence(NO_EXTENSIONS, verdict === 'mute');
   if (verdict !== false) observation.begin();
   if (options.carrier && (kind === 'client' || kind === 'producer')) observation.inject(options.carrier);
   return observation;
@@ -185,8 +206,8 @@ const NO_OPTIONS: ObservationOptions = {};
 
 /** Starts an observation for a registry that has handlers. Never throws. */
 export function start(
+  home: Home,
   extensions: Extensions,
-  time: TimeSource,
   name: string,
   options: ObservationOptions | undefined,
   definition: ObservationSpec | undefined,
@@ -194,7 +215,7 @@ export function start(
   if (callbacks.depth >= DEEPEST_CALLBACK) return NOOP_OBSERVATION;
   callbacks.depth++;
   try {
-    return begin(extensions, time, checkName(name), options ?? NO_OPTIONS, definition);
+    return begin(home, extensions, checkName(name), options ?? NO_OPTIONS, definition);
   } catch (cause) {
     warn('invalid-option', show(name), `${show(name)} runs unobserved, because it could not be started.`, cause);
     return NOOP_OBSERVATION;

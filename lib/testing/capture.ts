@@ -7,12 +7,13 @@ import {
 } from '@opentelemetry/sdk-trace-base';
 import { requireBoolean, requireKnownKeys, requireOption } from '../base/options';
 import { shared } from '../base/shared';
+import { undoAll } from '../base/undo';
 import { setWarningHandler, type Warning } from '../base/warnings';
 import { instrument, type SignalOptions } from '../handlers/instrument';
 import { meters } from '../meters/global';
 import type { MeterRegistry } from '../meters/registry';
-import type { WritableContext } from '../observation/context';
 import { observations } from '../observation/global';
+import type { WritableContext } from '../observation/types';
 import { type Assertions, assertionsOn } from './assertions';
 import { captureSpans, injectClock, isolateMeters, isolateObservations } from './isolation';
 import { type CapturedObservation, Recorder } from './recorder';
@@ -62,7 +63,7 @@ const captures = shared('captures', () => []);
 
 /** Captures nest, so ending one ends those that began after it. */
 function unwind(undos: (() => void)[]): void {
-  while (captures.includes(undos)) for (const undo of captures.pop()?.toReversed() ?? []) undo();
+  while (captures.includes(undos)) undoAll(captures.pop() ?? [])();
 }
 
 /** The sampler is the default one, whatever the variables of the machine say. */

@@ -3,12 +3,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { isPromise } from 'node:util/types';
 import { messageOf } from '../base/errors';
 import { requireFunction, requireKnownKeys, requireName } from '../base/options';
-import { tracingHandler } from '../handlers/tracing/tracing-handler';
-import type { ObservationContext, WritableContext } from '../observation/context';
-import { checkHandler, HOOKS } from '../observation/dispatch';
-import type { ObservationHandler } from '../observation/extensions';
-import type { ObservationOptions } from '../observation/observation';
+import { tracingHandler } from '../handlers/tracing';
+import { checkHandler, HOOKS } from '../observation/handlers';
 import { ObservationRegistry } from '../observation/registry';
+import type { ObservationContext, ObservationHandler, ObservationOptions, WritableContext } from '../observation/types';
 import { captureObservations } from './capture';
 import { SCENARIOS, type Scenario } from './handler-scenarios';
 

@@ -1,6 +1,6 @@
-import type { Observation, ObservationOptions } from '../observation/observation';
 import type { ObservationRegistry } from '../observation/registry';
 import { KINDS } from '../observation/spec';
+import type { Observation, ObservationOptions } from '../observation/types';
 
 /** Starts an observation of the sort that the handler supports. */
 type Start = (options?: ObservationOptions) => Observation;

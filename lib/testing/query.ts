@@ -1,7 +1,7 @@
 import { messageOf } from '../base/errors';
 import { requireKnownKeys, requireOption, show } from '../base/options';
 import type { AttributeSet, Attributes, Tags } from '../model/tags';
-import type { ObservationKind } from '../observation/observation';
+import type { ObservationKind } from '../observation/types';
 import type { CapturedEvent, CapturedObservation } from './recorder';
 
 /** What an observation should be like. A part that is left out matches anything. */

@@ -1,7 +1,5 @@
 import type { AttributeSet, TagSet } from '../model/tags';
-import type { ObservationContext } from '../observation/context';
-import type { ObservationEvent, ObservationHandler } from '../observation/extensions';
-import type { ObservationKind } from '../observation/observation';
+import type { ObservationContext, ObservationEvent, ObservationHandler, ObservationKind } from '../observation/types';
 import { type CallSite, callSite } from './call-site';
 
 export interface CapturedEvent {

@@ -1,10 +1,17 @@
 import { show } from '../base/options';
 import { builtInSpecs } from '../integrations/built-in';
-import { ALL_CONVENTIONS, ERROR_TYPE } from '../model/naming';
+import { ALL_CONVENTIONS } from '../model/naming';
 import type { AttributeValue } from '../model/tags';
-import type { ObservationContext } from '../observation/context';
-import type { FilterContext, LateCall, ObservationEvent, ObservationHandler } from '../observation/extensions';
-import type { AttributeSpec, ObservationSpec } from '../observation/spec';
+import { ERROR_TYPE } from '../model/tags';
+import type {
+  AttributeSpec,
+  FilterContext,
+  LateCall,
+  ObservationContext,
+  ObservationEvent,
+  ObservationHandler,
+  ObservationSpec,
+} from '../observation/types';
 import { type CallSite, callSite } from './call-site';
 import type { History, Recorder } from './recorder';
 

@@ -55,13 +55,13 @@ test('every folder of lib/ has a place in the order, and imports only from earli
   );
 });
 
-test('no file loads itself through others', () => {
+test('no file imports itself through others, not even for types', () => {
   const cleared = new Set<string>();
   const visit = (file: string, path: string[]) => {
     assert.ok(!path.includes(file), `cycle: ${[...path.slice(path.indexOf(file)), file].join(' -> ')}`);
     if (cleared.has(file)) return;
     for (const edge of imports)
-      if (edge.file === file && edge.target && !edge.isType) visit(edge.target, [...path, file]);
+      if (edge.file === file && edge.target) visit(edge.target, [...path, file]);
     cleared.add(file);
   };
   for (const file of files) visit(file, []);

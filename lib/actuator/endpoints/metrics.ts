@@ -1,5 +1,5 @@
 import { show } from '../../base/options';
-import type { MeterType } from '../../model/metric-data';
+import type { MeterType } from '../../model/layout';
 import type { Telemetry } from '../../node/telemetry';
 import { type Endpoint, json, type Reply, refusal } from '../call';
 import { hasTags, parseTag, type TagPair } from '../tag-query';

@@ -1,5 +1,6 @@
 import { buffer } from 'node:stream/consumers';
-import { runInSlices, type Work } from '../../base/slices';
+import type { Work } from '../../base/tasks';
+import { runInSlices } from '../../base/tasks';
 import { negotiateFormat } from '../../export/serve/negotiation';
 import type { Telemetry } from '../../node/telemetry';
 import type { Endpoint, Reply } from '../call';

@@ -1,5 +1,5 @@
-import type { Work } from '../../base/slices';
-import { OVERFLOW_TAGS } from '../../meters/store/admission';
+import type { Work } from '../../base/tasks';
+import { OVERFLOW_TAGS } from '../../meters/admission';
 import type { TaggedTimeline } from '../recording/activity';
 import { STEP_SECONDS, STEPS_KEPT, type Timeline } from '../recording/timeline';
 import { type Figures, figuresOf, type Points } from './figures';

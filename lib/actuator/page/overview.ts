@@ -1,4 +1,4 @@
-import type { Work } from '../../base/slices';
+import type { Work } from '../../base/tasks';
 import { MOST_NAMES } from '../recording/activity';
 import { figuresOf } from './figures';
 import { breakable, counted, duration, share, whole } from './format';

@@ -1,6 +1,7 @@
 import { type Figure, type Overview, overviewsOf } from '../../integrations/overviews';
-import type { Reading } from '../../meters/collect/reading';
+import { Cursor, collect, gather } from '../../meters/collect';
 import { meters } from '../../meters/global';
+import type { Point } from '../../model/point';
 import { includesTags } from '../../model/tags';
 import { observations } from '../../observation/global';
 import { clip } from '../recording/clip';
@@ -14,17 +15,17 @@ interface Cell {
   readonly isTrouble: boolean;
 }
 
-function sumOf(readings: readonly Reading[], part: 'total' | 'count'): number {
+function sumOf(readings: readonly Point[], part: 'sum' | 'count'): number {
   return readings.reduce((sum, reading) => sum + reading[part], 0);
 }
 
-function cellOf({ reading, where = {}, alert }: Figure, all: readonly Reading[]): Cell | undefined {
+function cellOf({ reading, where = {}, alert }: Figure, all: readonly Point[]): Cell | undefined {
   const picked = all.filter(({ tags }) => includesTags(tags, where));
   if (picked.length === 0 && reading !== 'share') return undefined;
-  const total = sumOf(picked, 'total');
+  const total = sumOf(picked, 'sum');
   const per = (whole: number): number | undefined => (whole > 0 ? total / whole : undefined);
   const plain = (text: string): Cell => ({ text, isTrouble: false });
-  if (reading === 'share') return plain(share(per(sumOf(all, 'total'))));
+  if (reading === 'share') return plain(share(per(sumOf(all, 'sum'))));
   if (reading === 'mean') return plain(duration(per(sumOf(picked, 'count'))));
   if (reading === 'age') return plain(duration(total > 0 ? Math.max(0, Date.now() / 1000 - total) : undefined));
   return { text: whole(Math.round(total)), isTrouble: alert !== undefined && total > 0 };
@@ -33,11 +34,12 @@ function cellOf({ reading, where = {}, alert }: Figure, all: readonly Reading[])
 /** For each pool, cache, queue or task, its cells by the title of their column. */
 async function rowsOf({ figures }: Overview): Promise<[string, Map<string, Cell>][]> {
   const names = [...new Set(figures.map(({ meter }) => meter.name))];
-  const snapshots = (await Promise.all(names.map((name) => meters.snapshot({ name })))).flat();
+  const read = (name: string): Promise<Point[]> => gather((sink) => collect(meters.store, new Cursor(), sink, name));
+  const points = (await Promise.all(names.map(read))).flat();
   const rows = new Map<string, Map<string, Cell>>();
   for (const figure of figures) {
-    const byLabel = new Map<string, Reading[]>();
-    for (const reading of snapshots.find(({ name }) => name === figure.meter.name)?.readings ?? []) {
+    const byLabel = new Map<string, Point[]>();
+    for (const reading of points.filter(({ metric }) => metric.name === figure.meter.name)) {
       const label = figure.keys.flatMap((key) => reading.tags[key] ?? []).join(' · ') || 'other';
       const readings = byLabel.get(label) ?? [];
       if (readings.push(reading) === 1) byLabel.set(label, readings);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { runInSlices, type Work } from '../../base/slices';
-import { sharingRuns } from '../../base/tasks';
-import { untraced } from '../../export/push/lifecycle';
+import type { Work } from '../../base/tasks';
+import { runInSlices, sharingRuns } from '../../base/tasks';
+import { untraced } from '../../context/active';
 import type { Telemetry } from '../../node/telemetry';
 import { observations } from '../../observation/global';
 import type { Endpoint } from '../call';
@@ -96,7 +96,7 @@ export function pageEndpoint(telemetry: Telemetry, recorders: Recorders): Endpoi
   const readOverviews = sharingRuns(() => untraced(overviewsPanel));
   return {
     async GET({ query }) {
-      service ??= String((await telemetry.collect()).resource.attributes['service.name'] ?? 'Observations');
+      service ??= String(telemetry.resource.attributes['service.name'] ?? 'Observations');
       const view = new View(query);
       const overviews = view.name === undefined ? await readOverviews() : undefined;
       const page = await runInSlices(render(sceneOf(recorders, view), service, overviews));

@@ -1,7 +1,6 @@
-import { OVERFLOW_TAGS } from '../../meters/store/admission';
+import { OVERFLOW_TAGS } from '../../meters/admission';
 import type { TagSet } from '../../model/tags';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationHandler } from '../../observation/extensions';
+import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { clip, clipValues } from './clip';
 import { isPageRequest } from './own-requests';
 import { STEP_SECONDS, STEPS_KEPT, Timeline } from './timeline';

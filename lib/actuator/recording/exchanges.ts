@@ -1,7 +1,6 @@
 import { epochMillisOf } from '../../base/clock';
 import type { HttpExchange } from '../../integrations/http/exchange';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationHandler } from '../../observation/extensions';
+import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { clip } from './clip';
 import { idsOf } from './ids';
 import { isPageRequest, serverExchangeOf } from './own-requests';

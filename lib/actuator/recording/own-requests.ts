@@ -1,9 +1,8 @@
 // Where the actuator is mounted in an observed server, its own requests are observations too.
 import { context } from '@opentelemetry/api';
 import type { HttpExchange } from '../../integrations/http/exchange';
-import type { ObservationContext } from '../../observation/context';
-import type { LiveObservation } from '../../observation/live-observation';
-import { observationIn } from '../../observation/live-observation';
+import { type LiveObservation, observationIn } from '../../observation/observation';
+import type { ObservationContext } from '../../observation/types';
 
 const pageRequests = new WeakSet<ObservationContext>();
 

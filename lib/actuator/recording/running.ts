@@ -1,8 +1,7 @@
 import type { SpanContext } from '@opentelemetry/api';
 import { limits } from '../../base/limits';
 import type { TagSet } from '../../model/tags';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationHandler } from '../../observation/extensions';
+import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { clip, clipValues } from './clip';
 import { idsOf } from './ids';
 import { targetOf } from './target';

@@ -1,4 +1,4 @@
-import { percentilesOf } from '../../meters/distribution/percentiles';
+import { percentilesOf } from '../../model/percentiles';
 
 export const STEP_SECONDS = 2;
 export const STEPS_KEPT = 60;

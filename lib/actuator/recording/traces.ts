@@ -1,7 +1,6 @@
 import { trace as traceApi } from '@opentelemetry/api';
 import { messageOf } from '../../base/errors';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationEvent, ObservationHandler } from '../../observation/extensions';
+import type { ObservationContext, ObservationEvent, ObservationHandler } from '../../observation/types';
 import { clip, clipValues } from './clip';
 import { idsOf } from './ids';
 import { isPageRequest } from './own-requests';

@@ -1,9 +1,10 @@
 // The limits are the default validation rules of Atlas's publish API.
-import type { Work } from '../../base/slices';
+
+import type { Batch } from '../chunks';
+import { type Chunks, DELTAS, itemsOf, TOTALS } from '../chunks';
 import { type Dialect, firstUses } from '../flat/identity';
 import { type FlatSeries, known } from '../flat/series';
 import { ascii, camelCase } from '../flat/spelling';
-import { type Line, line } from '../push/transport';
 
 /** The keys under `nf.` that Atlas allows. They keep their dots, where all other keys lose them. */
 const INFRASTRUCTURE_KEYS = /^nf\.(?:account|ami|app|asg|cluster|country|job|node|region|stack|task|vmtype|zone)$/;
@@ -32,15 +33,13 @@ export const ATLAS: Dialect = {
  * amount divided by the step is right however often and irregularly it is sent. An item's text is the JSON of its tags
  * and value.
  */
-export function* datapointsOf(all: readonly FlatSeries[], stepMillis: number): Work<Line[]> {
-  const datapoints: Line[] = [];
+export function datapointWriter(into: Chunks, stepMillis: number): (series: FlatSeries) => void {
   const isFirst = firstUses(ATLAS);
-  for (const { name, tags, isTime, figures } of all) {
-    yield;
+  return ({ name, tags, isTime, figures }) => {
     const { count, sum, max, value, active, duration } = figures;
     const add = (statistic: string, dstype: 'sum' | 'gauge', amount: number): void => {
       const json = JSON.stringify({ name, ...Object.fromEntries(tags), statistic, 'atlas.dstype': dstype });
-      if (isFirst(json, name)) datapoints.push(line(`"tags":${json},"value":${amount}`, { isDelta: dstype === 'sum' }));
+      if (isFirst(json, name)) into.addText(dstype === 'sum' ? DELTAS : TOTALS, `"tags":${json},"value":${amount}`);
     };
     for (const [statistic, amount] of known({ count, [isTime ? 'totalTime' : 'totalAmount']: sum })) {
       add(statistic, 'sum', amount / (stepMillis / 1000));
@@ -48,12 +47,13 @@ export function* datapointsOf(all: readonly FlatSeries[], stepMillis: number): W
     for (const [statistic, level] of known({ gauge: value, activeTasks: active, duration, max })) {
       add(statistic, 'gauge', level);
     }
-  }
-  return datapoints;
+  };
 }
 
 /** Atlas refuses a datapoint that is older than one step, as one that was carried over would be. So all are dated now. */
-export function bodyOf(datapoints: readonly Line[]): string {
+export function publicationOf(batch: Batch): string {
   const now = Date.now();
-  return `{"tags":{},"metrics":[${datapoints.map(({ text }) => `{${text},"timestamp":${now}}`).join()}]}`;
+  return `{"tags":{},"metrics":[${itemsOf(batch)
+    .map((text) => `{${text},"timestamp":${now}}`)
+    .join()}]}`;
 }

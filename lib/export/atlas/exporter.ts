@@ -1,21 +1,14 @@
-import { oneOf } from '../../base/checks';
+import { checkOptions, integerFrom, oneOf } from '../../base/checks';
 import { LONGEST_MILLIS } from '../../base/options';
 import { textOfBytes } from '../../base/text';
-import {
-  BACK_END_CHECKS,
-  type BackEndOptions,
-  baseOf,
-  checkOptions,
-  httpUrl,
-  INSTANCE_TAGS,
-  integerFrom,
-} from '../flat/options';
+import { BACK_END_CHECKS, type BackEndOptions, baseOf, deliveryOf, httpUrl, INSTANCE_TAGS } from '../flat/options';
 import { flattener } from '../flat/series';
-import type { HttpResponse } from '../push/http/request';
-import { httpTransport, warnOfClearText } from '../push/http/transport';
-import { PushExporter } from '../push/metric-exporter';
-import type { Line, SendResult } from '../push/transport';
-import { ATLAS, bodyOf, datapointsOf } from './datapoints';
+import { warnOfClearText } from '../http/credentials';
+import type { HttpResponse } from '../http/request';
+import { httpTransport } from '../http/transport';
+import { PushExporter } from '../push-exporter';
+import type { Answer } from '../transport';
+import { ATLAS, datapointWriter, publicationOf } from './datapoints';
 
 /** The options of `AtlasExporter`. */
 export interface AtlasOptions extends BackEndOptions {
@@ -35,11 +28,11 @@ const CHECKS = {
 };
 
 /** Atlas answers 202 when some datapoints break its rules, and says how many. */
-function partialResultOf({ status, body }: HttpResponse): SendResult | undefined {
+function partialResultOf({ status, body }: HttpResponse): Answer | undefined {
   const rejected = Number(/"errorCount"\s*:\s*(\d+)/.exec(textOfBytes(body))?.[1]);
   if (status !== 202 || !(rejected > 0)) return undefined;
   return {
-    status: 'accepted',
+    status: 'taken',
     rejected,
     message: 'they broke its validation rules, or the two clocks are a step apart',
   };
@@ -57,33 +50,29 @@ function partialResultOf({ status, body }: HttpResponse): SendResult | undefined
  * await exporter.shutdown();
  * ```
  */
-export class AtlasExporter extends PushExporter<Line> {
+export class AtlasExporter extends PushExporter {
   /** Throws for a wrong option. Connects to nothing until the first export. */
   constructor(options: AtlasOptions = {}) {
     checkOptions(options, CHECKS, 'AtlasExporter');
     const { url = 'http://localhost:7101', stepMillis = 60_000, resourceTags = INSTANCE_TAGS } = options;
     const { origin, password } = new URL(url);
     if (password !== '') warnOfClearText(origin, 'password of AtlasExporter');
-    const flatten = flattener({ dialect: ATLAS, resourceTags, timeUnit: 's', temporality: 'delta' });
+    const flatten = flattener({ dialect: ATLAS, resourceTags, timeUnit: 's' });
     super({
       name: `Atlas at ${origin}`,
       temporality: 'delta',
       intervalMillis: stepMillis,
-      *encode(metrics) {
-        const all = yield* flatten(metrics);
-        return yield* datapointsOf(all, stepMillis);
-      },
+      encode: (points, resource, into) => flatten(points, resource, datapointWriter(into, stepMillis)),
       transport: httpTransport({
         url: `${baseOf(url, /\/api\/v1\/publish$/)}/api/v1/publish`,
         headers: { 'content-type': 'application/json' },
         compression: options.compression ?? 'gzip',
-        body: bodyOf,
+        body: publicationOf,
         resultOf: partialResultOf,
       }),
       maxBatchItems: 10_000,
       maxBatchBytes: 1_000_000,
-      timeoutMillis: options.timeoutMillis,
-      maxRetries: options.maxRetries,
+      ...deliveryOf(options),
     });
   }
 }

@@ -1,9 +1,9 @@
 // CloudWatch's embedded metric format: a line of JSON that names its own metrics and dimensions.
-import type { Work } from '../../base/slices';
+
+import type { Chunks } from '../chunks';
 import { type Dialect, firstUses } from '../flat/identity';
-import { addsUp, type FlatSeries, known, meanOf } from '../flat/series';
+import { type FlatSeries, known, meanOf } from '../flat/series';
 import { ascii, oneLine } from '../flat/spelling';
-import { type Line, line } from '../push/transport';
 
 function printable(text: string): string {
   return ascii(oneLine(text, ' ')).trim();
@@ -46,18 +46,16 @@ function unitOf({ kind, unit }: FlatSeries, figure: string): string {
 }
 
 /** One line for each series. */
-export function* documentsOf(all: readonly FlatSeries[], namespace: string, highResolution: boolean): Work<Line[]> {
-  const lines: Line[] = [];
+export function documentWriter(into: Chunks, namespace: string, highResolution: boolean): (series: FlatSeries) => void {
   const isFirst = firstUses(CLOUDWATCH);
   const resolution = highResolution ? { StorageResolution: 1 } : {};
-  for (const series of all) {
-    yield;
+  return (series) => {
     const { name, tags, time } = series;
     const { active: activeTasks, ...others } = series.figures;
     const figures = known({ activeTasks, ...others, avg: meanOf(others) }).filter(([figure]) =>
       isFirst(JSON.stringify([name, figure, tags]), `${name}.${figure}`),
     );
-    if (figures.length === 0) continue;
+    if (figures.length === 0) return;
     const directive = {
       Namespace: namespace,
       Dimensions: [tags.map(([key]) => key)],
@@ -68,7 +66,6 @@ export function* documentsOf(all: readonly FlatSeries[], namespace: string, high
       ...Object.fromEntries(tags),
       ...Object.fromEntries(figures.map(([figure, value]) => [`${name}.${figure}`, inRange(value)])),
     };
-    lines.push(line(`${JSON.stringify(document)}\n`, { isDelta: addsUp(series) }));
-  }
-  return lines;
+    into.addText(series.head, `${JSON.stringify(document)}\n`);
+  };
 }

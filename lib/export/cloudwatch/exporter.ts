@@ -1,9 +1,8 @@
-import { flag, having, must } from '../../base/checks';
-import { BACK_END_CHECKS, type BackEndOptions, checkOptions } from '../flat/options';
+import { checkOptions, flag, having, must } from '../../base/checks';
+import { BACK_END_CHECKS, type BackEndOptions, deliveryOf } from '../flat/options';
 import { flattener } from '../flat/series';
-import { PushExporter } from '../push/metric-exporter';
-import type { Line } from '../push/transport';
-import { CLOUDWATCH, documentsOf } from './documents';
+import { PushExporter } from '../push-exporter';
+import { CLOUDWATCH, documentWriter } from './documents';
 import { type TextStream, writingTo } from './transport';
 
 /** The options of `CloudWatchExporter`. */
@@ -25,6 +24,7 @@ const CHECKS = {
   highResolution: flag,
   resourceTags: BACK_END_CHECKS.resourceTags,
   timeoutMillis: BACK_END_CHECKS.timeoutMillis,
+  maxQueueBytes: BACK_END_CHECKS.maxQueueBytes,
 };
 
 /** Up to this size, a write to a pipe is never mixed with that of another process. */
@@ -43,24 +43,20 @@ const ATOMIC_WRITE_BYTES = 4096;
  * await exporter.shutdown();
  * ```
  */
-export class CloudWatchExporter extends PushExporter<Line> {
+export class CloudWatchExporter extends PushExporter {
   /** Throws for a wrong option. */
   constructor(options: CloudWatchOptions) {
-    checkOptions(options, CHECKS, 'CloudWatchExporter');
+    checkOptions(options, CHECKS, 'CloudWatchExporter', ['namespace']);
     const { namespace, stream = process.stdout, highResolution = false, resourceTags = [] } = options;
-    CHECKS.namespace(namespace, 'namespace of CloudWatchExporter');
-    const flatten = flattener({ dialect: CLOUDWATCH, resourceTags, timeUnit: 'ms', temporality: 'delta' });
+    const flatten = flattener({ dialect: CLOUDWATCH, resourceTags, timeUnit: 'ms' });
     super({
       name: `the stream for the CloudWatch namespace ${namespace}`,
       noun: 'lines',
       temporality: 'delta',
-      *encode(metrics) {
-        const all = yield* flatten(metrics);
-        return yield* documentsOf(all, namespace, highResolution);
-      },
+      encode: (points, resource, into) => flatten(points, resource, documentWriter(into, namespace, highResolution)),
       transport: writingTo(stream),
       maxBatchBytes: ATOMIC_WRITE_BYTES,
-      timeoutMillis: options.timeoutMillis,
+      ...deliveryOf(options),
     });
   }
 }

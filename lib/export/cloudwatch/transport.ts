@@ -1,6 +1,8 @@
 import { nextTurn } from '../../base/platform';
-import { ignore, untilAborted } from '../push/lifecycle';
-import { ACCEPTED, joinLines, type Line, reasonOf, type Transport } from '../push/transport';
+import { ignore, untilAborted } from '../../base/tasks';
+import { bodyOf } from '../chunks';
+import type { Transport } from '../transport';
+import { reasonOf } from '../transport';
 
 /** A `Writable` of Node, or any object with a `write` method. */
 export interface TextStream {
@@ -25,20 +27,20 @@ async function write(stream: TextStream, text: string): Promise<void> {
 }
 
 /** Never has more than one batch in the stream's buffer, so a stream that nobody reads does not fill the memory. */
-export function writingTo(stream: TextStream): Transport<Line> {
+export function writingTo(stream: TextStream): Transport {
   let lastWrite: Promise<void> = Promise.resolve();
   return {
     async send(batch, signal) {
       await untilAborted(lastWrite, signal);
       // Standard output is often written at once, and a large export must not hold the event loop.
       await nextTurn();
-      const written = write(stream, joinLines(batch));
+      const written = write(stream, bodyOf(batch).toString());
       lastWrite = written.catch(ignore);
       try {
         await untilAborted(written, signal);
-        return ACCEPTED;
+        return { status: 'taken' };
       } catch (error) {
-        return { status: 'refused', message: reasonOf(error, signal), mayHaveArrived: signal.aborted };
+        return { status: 'blocked', message: reasonOf(error, signal), mayHaveArrived: signal.aborted };
       }
     },
   };

@@ -1,8 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import { show } from '../../base/options';
 import { warn } from '../../base/warnings';
-import { shortened } from '../data/shortened';
-import { camelCase, word } from './spelling';
+import { camelCase, shortened, word } from './spelling';
 
 export type Tag = readonly [key: string, value: string];
 
@@ -13,7 +12,13 @@ export interface Dialect {
   name(text: string): string;
   key(text: string): string;
   /** `undefined` leaves the tag out. */
-  value(text: string): string | undefined;
+  value(text: string, key: string): string | undefined;
+  /** What stands between the values of keys that come out the same. `_` by default. */
+  readonly joiner?: string;
+  /** The code of the warning for a tag that is left out. */
+  readonly warning?: 'wavefront-tags';
+  /** Whether there is room for `phi` or `max_age` beyond `most.tags`. */
+  readonly hasSpareTag?: boolean;
   readonly most: {
     /** In characters, as are `key` and `value`. */
     readonly name: number;
@@ -61,31 +66,33 @@ function spelled(dialect: Dialect, attributes: Attributes): Tag[] {
   for (const given of Object.keys(attributes).sort()) {
     const key = shortened(dialect.key(given), dialect.most.key);
     const value = String(attributes[given] ?? '');
-    joined.set(key, joined.has(key) ? `${joined.get(key)}_${value}` : value);
+    joined.set(key, joined.has(key) ? `${joined.get(key)}${dialect.joiner ?? '_'}${value}` : value);
   }
   const tags: Tag[] = [];
   for (const [key, text] of joined) {
-    const value = dialect.value(text);
+    const value = dialect.value(text, key);
     if (value !== undefined) tags.push([key, shortened(value, dialect.most.value)]);
   }
   return tags;
 }
 
 /** The longest values are shortened first, since that keeps series apart. Only then are tags left out. */
-function fitted(dialect: Dialect, name: string, all: Tag[], kept: readonly string[]): Tag[] {
+function fitted(dialect: Dialect, name: string, all: Tag[], kept: readonly string[], spare: number): Tag[] {
   const room = dialect.most.bytes - Buffer.byteLength(name);
   let tags = all;
   for (let length = 512; length >= SHORTEST && bytesOf(tags) > room; length /= 2) {
     tags = all.map(([key, value]) => [key, shortened(value, length)]);
   }
-  const fits = (): boolean => tags.length <= dialect.most.tags && bytesOf(tags) <= room;
+  const fits = (): boolean => tags.length <= dialect.most.tags + spare && bytesOf(tags) <= room;
   if (fits()) return tags;
   const keptKeys = kept.map((key) => dialect.key(key));
   while (tags.length > 0 && !fits()) {
     const place = tags.findLastIndex(([key]) => !keptKeys.includes(key));
     const [[key]] = tags.splice(place, 1) as [Tag];
     const problem = `${show(name)} has more tags than ${dialect.backEnd} takes, so ${show(key)} is left out.`;
-    warn('export-tags', `${dialect.backEnd} ${name}`, `${problem} Choose which go, with a filter on the exporter.`);
+    const message = `${problem} Choose which go, with a filter on the exporter.`;
+    if (dialect.warning) warn('wavefront-tags', name, message);
+    else warn('export-tags', `${dialect.backEnd} ${name}`, message);
   }
   return tags;
 }
@@ -96,9 +103,16 @@ export function identityOf(
   meterName: string,
   attributes: Attributes,
   kept: readonly string[],
+  hasOwnTag = false,
 ): Identity {
   const name = shortened(dialect.name(meterName), dialect.most.name);
-  const tags = fitted(dialect, name, spelled(dialect, attributes), kept);
+  const tags = fitted(
+    dialect,
+    name,
+    spelled(dialect, attributes),
+    kept,
+    Number(hasOwnTag && dialect.hasSpareTag === true),
+  );
   return { name, tags: tags.sort(([a], [b]) => (a < b ? -1 : 1)) };
 }
 

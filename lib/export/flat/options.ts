@@ -1,5 +1,5 @@
-import { type Check, type Checks, isHttpUrl, listOf, millis, must, text } from '../../base/checks';
-import { isRecord, requireKnownKeys } from '../../base/options';
+import { type Check, type Checks, isHttpUrl, listOf, text } from '../../base/checks';
+import { DELIVERY_CHECKS } from '../push-exporter';
 
 /** What every exporter for a back end without histograms takes. */
 export interface BackEndOptions {
@@ -9,23 +9,16 @@ export interface BackEndOptions {
   timeoutMillis?: number | undefined;
   /** How often one batch is sent again within an export. 3 by default, and 1 for StatsD, which exports often. */
   maxRetries?: number | undefined;
+  /** The room for what waits out an outage. By default it follows the memory limit, up to 64 MiB. */
+  maxQueueBytes?: number | undefined;
 }
 
 /** For a back end that would take the values of two processes for one series. */
 export const INSTANCE_TAGS: readonly string[] = ['service.name', 'service.instance.id'];
 
-export function integerFrom(least: number, most: number = Number.MAX_SAFE_INTEGER): Check {
-  const range = most === Number.MAX_SAFE_INTEGER ? `, ${least} or more` : ` from ${least} to ${most}`;
-  return must(
-    `an integer${range}`,
-    (value) => Number.isInteger(value) && Number(value) >= least && Number(value) <= most,
-  );
-}
-
 export const BACK_END_CHECKS: Checks<BackEndOptions> = {
   resourceTags: listOf(text),
-  timeoutMillis: millis,
-  maxRetries: integerFrom(0),
+  ...DELIVERY_CHECKS,
 };
 
 /** The message leaves the value out: a wrong URL may hold a secret in a place where none is looked for. */
@@ -48,14 +41,11 @@ export function baseOf(url: string | URL, endpoint: RegExp): string {
   return base.href.replace(/\/+$/, '').replace(endpoint, '');
 }
 
-/** Throws for an unknown or wrong option of `owner`. */
-export function checkOptions<Options>(options: Options, checks: Checks<Options>, owner: string): void {
-  // A string in place of the options may be a key, so the message gives only its type.
-  if (!isRecord(options)) {
-    throw new TypeError(`otel-observation: the options of ${owner} must be an object, and not this ${typeof options}.`);
-  }
-  requireKnownKeys(options, Object.keys(checks), `the options of ${owner}`);
-  for (const [key, check] of Object.entries<Check>(checks)) {
-    if (options[key] !== undefined) check(options[key], `${key} of ${owner}`);
-  }
+/** The options that go to the outbox as they are. */
+export function deliveryOf({
+  timeoutMillis,
+  maxRetries,
+  maxQueueBytes,
+}: BackEndOptions): Omit<BackEndOptions, 'resourceTags'> {
+  return { timeoutMillis, maxRetries, maxQueueBytes };
 }

@@ -1,9 +1,16 @@
 // Most back ends know no histograms. For them, a series is a name, tags, and a few plain numbers: its figures.
 import type { Attributes } from '@opentelemetry/api';
-import type { Histogram, MetricData, ResourceMetrics } from '@opentelemetry/sdk-metrics';
-import type { Work } from '../../base/slices';
-import type { MeterType } from '../../model/metric-data';
-import { meterTypeOf, originOf, type Point } from '../data/metric-fields';
+import type { Resource } from '@opentelemetry/resources';
+import type { Work } from '../../base/tasks';
+import type { MeterType } from '../../model/layout';
+import { Merge } from '../../model/merge';
+import type { MetricInfo, Points, Shape, Statistic } from '../../model/point';
+import { maxOf, NONE, Point, shapesOf } from '../../model/point';
+import type { TagSet } from '../../model/tags';
+import type { Head } from '../chunks';
+import { TOTALS } from '../chunks';
+import { headOf } from '../push-exporter';
+import { unitsPerSecond } from '../sdk-data';
 import { type Dialect, type Identity, identityOf } from './identity';
 
 export type Figure = 'count' | 'sum' | 'max' | 'value' | 'active' | 'duration';
@@ -26,15 +33,25 @@ export interface FlatSeries extends Identity {
   readonly figures: Figures;
   /** When it was read, in whole milliseconds since the epoch. */
   readonly time: number;
+  /** For the chunk that its lines go into. */
+  readonly head: Head;
+  /** What a gauge of percentiles or of tasks by age holds, and otherwise `value`. */
+  readonly statistic: Statistic;
+  readonly point: Point;
 }
 
 export interface Flattening {
   readonly dialect: Dialect;
   /** The resource attributes that become tags. */
   readonly resourceTags: readonly string[];
-  readonly timeUnit: 's' | 'ms';
-  /** Whether a distribution's maximum is that of the interval, or the meter's recent one. */
-  readonly temporality: 'delta' | 'cumulative';
+  /** Without it, times stay as they are. */
+  readonly timeUnit?: 's' | 'ms';
+  /** The tag that gets the scope of another library's instrument, if any. */
+  readonly scopeTag?: string;
+  /** Whether the points keep their buckets. */
+  readonly hasBuckets?: boolean;
+  /** Whether the count and sum of a meter are sent in another way. */
+  readonly skips?: (metric: MetricInfo) => boolean;
 }
 
 const KINDS: Record<MeterType, Kind> = {
@@ -46,65 +63,74 @@ const KINDS: Record<MeterType, Kind> = {
   summary: 'distribution',
   longTaskTimer: 'tasks',
 };
-const MAIN_FIGURES = { counter: 'count', gauge: 'value', tasks: 'active' } as const;
 const TIMED: readonly MeterType[] = ['timer', 'functionTimer', 'longTaskTimer'];
-const PER_SECOND: Record<string, number> = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
-
-/** Without the noise of binary fractions: 0.07 times 1,000 is 70, and not 70.00000000000001. */
-export function scaled(value: number, factor: number): number {
-  return factor === 1 ? value : Number((value * factor).toPrecision(15));
-}
 
 /** The mean of a distribution that has values. */
 export function meanOf({ count, sum }: Figures): number | undefined {
   return count && sum !== undefined ? sum / count : undefined;
 }
 
-/** Whether its counts and sums are deltas, in an export of deltas. */
-export function addsUp({ kind }: FlatSeries): boolean {
-  return kind === 'counter' || kind === 'distribution';
+/** What the points of one OTel metric of a meter have in common for a back end. */
+interface Plan extends Pick<FlatSeries, 'kind' | 'isTime' | 'unit' | 'head' | 'statistic'> {
+  readonly shape: Shape;
+  /** That of the merged points. */
+  readonly metric: MetricInfo;
+  /** What its amounts are multiplied by. */
+  readonly factor: number;
 }
 
-/** Where the points of one metric go, and which figures each gives. */
-interface Plan extends Pick<FlatSeries, 'name' | 'kind' | 'isTime' | 'unit'> {
-  figuresOf(value: unknown): Figures;
-}
-
-function planOf(metric: MetricData, { timeUnit, temporality }: Flattening): Plan | undefined {
-  const { statistic = 'value', name = metric.descriptor.name } = originOf(metric) ?? {};
-  const type = meterTypeOf(metric);
-  const kind = KINDS[type];
-  const isTime = TIMED.includes(type) && statistic !== 'by_age';
-  const factor = isTime ? (PER_SECOND[timeUnit] as number) / (PER_SECOND[metric.descriptor.unit] ?? 1) : 1;
-  const described = { name, kind, isTime, unit: isTime ? timeUnit : metric.descriptor.unit };
-  const single = (figure: Figure, by: number): Plan => ({
-    ...described,
-    figuresOf: (value) => ({ [figure]: scaled(value as number, by) }),
+function plansOf(metric: MetricInfo, { timeUnit, skips }: Flattening): Plan[] {
+  return shapesOf(metric).flatMap((shape) => {
+    const { statistic } = shape;
+    const isMain = statistic === 'value';
+    if (statistic === 'max' || statistic === 'duration' || (isMain && skips?.(metric))) return [];
+    const isTime = timeUnit !== undefined && TIMED.includes(metric.type) && statistic !== 'by_age';
+    const factor = isTime
+      ? (unitsPerSecond(timeUnit) as number) / (metric.type === 'longTaskTimer' ? 1 : (unitsPerSecond(shape.unit) ?? 1))
+      : 1;
+    const own = isMain
+      ? { kind: KINDS[metric.type], head: headOf(metric), metric }
+      : { kind: 'gauge' as const, head: TOTALS, metric: { ...metric, type: 'gauge' as const } };
+    return { ...own, shape, statistic, isTime, factor, unit: isTime ? timeUnit : shape.unit };
   });
-  if (statistic === 'percentile' || statistic === 'by_age') {
-    return { ...single('value', factor), name: metric.descriptor.name, kind: 'gauge' };
-  }
-  if (statistic === 'max' && kind === 'distribution' && temporality === 'delta') return undefined;
-  if (statistic !== 'value') return single(statistic, factor);
-  if (kind !== 'distribution') return single(MAIN_FIGURES[kind], 1);
-  const hasRecentMax = temporality === 'cumulative' && originOf(metric) !== undefined;
-  return {
-    ...described,
-    figuresOf(value) {
-      const { count, sum = Number.NaN, max = Number.NaN } = value as Histogram;
-      return { count, sum: scaled(sum, factor), max: hasRecentMax || count === 0 ? Number.NaN : scaled(max, factor) };
-    },
-  };
 }
 
-/** As in `mergeTwoPoints`, a maximum or percentile takes the larger value, and everything else adds up. */
-function add(figures: Figures, more: Figures, isPercentile: boolean): void {
-  for (const [figure, value] of Object.entries(more) as [Figure, number][]) {
-    const former = figures[figure];
-    const takesLarger = isPercentile || figure === 'max';
-    const merged = former === undefined ? value : takesLarger ? Math.max(former, value) : former + value;
-    if (Number.isFinite(merged)) figures[figure] = merged;
-  }
+function figuresOf(point: Point, { kind, statistic, factor }: Plan): Figures {
+  const { count } = point;
+  // Without the noise of binary fractions: 0.07 times 1,000 is 70, and not 70.00000000000001.
+  const tidy = (amount: number): number => (factor === 1 ? amount : Number(amount.toPrecision(15)));
+  const sum = tidy(statistic === 'percentile' ? point.recentMax : point.sum);
+  const figures: Figures =
+    kind === 'distribution'
+      ? { count, sum, max: tidy(maxOf(point)) }
+      : kind === 'tasks'
+        ? { active: count, duration: sum, max: tidy(point.recentMax) }
+        : { [kind === 'counter' ? 'count' : 'value']: sum };
+  for (const figure in figures) if (!Number.isFinite(figures[figure as Figure])) delete figures[figure as Figure];
+  return figures;
+}
+
+/** A point of its own for one value of a plan, in the back end's unit. A percentile stands as a maximum, since it merges like one. */
+function scaledPoint(
+  point: Point,
+  value: number,
+  { statistic, metric, factor }: Plan,
+  hasBuckets: boolean | undefined,
+): Point {
+  const own =
+    statistic === 'value'
+      ? point.copy()
+      : Object.assign(new Point(metric), { time: point.time, sum: value, recentMax: value });
+  const scale = (each: Point): Point => {
+    each.sum *= factor;
+    each.max *= factor;
+    each.recentMax *= factor;
+    return hasBuckets
+      ? each
+      : Object.assign(each, { boundaries: NONE, counts: [], exponential: undefined, exemplars: undefined });
+  };
+  own.parts = own.parts?.map((part) => scale(part.copy()));
+  return scale(own);
 }
 
 /** The identity of the series that an object of tags was last seen with. */
@@ -115,45 +141,64 @@ interface Spelled extends Identity {
 
 /** Spelling is most of the cost of an export, and a series gives the same object of tags each time. */
 function speller(
-  { dialect, resourceTags }: Flattening,
+  { dialect, resourceTags, scopeTag }: Flattening,
   resource: Attributes,
-): (name: string, tags: Attributes) => Spelled {
+): (plan: Plan, tags: TagSet) => Spelled {
   const common = Object.fromEntries(Object.entries(resource).filter(([key]) => resourceTags.includes(key)));
-  const kept = [...resourceTags, 'phi', 'max_age'];
-  const cache = new WeakMap<Attributes, Spelled>();
-  return (meterName, attributes) => {
-    const cached = cache.get(attributes);
+  const kept = [...resourceTags, 'phi', 'max_age', ...(scopeTag ? [scopeTag] : [])];
+  const cache = new WeakMap<TagSet, Spelled>();
+  return ({ shape: { name: meterName }, statistic, metric: { foreign } }, given) => {
+    const cached = cache.get(given);
     if (cached?.meterName === meterName) return cached;
-    const { name, tags } = identityOf(dialect, meterName, { ...common, ...attributes }, kept);
+    const scope = scopeTag !== undefined && foreign !== undefined && { [scopeTag]: foreign.scope.name };
+    const { name, tags } = identityOf(
+      dialect,
+      meterName,
+      { ...common, ...scope, ...given },
+      kept,
+      statistic !== 'value',
+    );
     const spelled = { name, tags, meterName, key: JSON.stringify([name, tags]) };
-    cache.set(attributes, spelled);
+    if (foreign === undefined) cache.set(given, spelled);
     return spelled;
   };
 }
 
-/** Points that the back end could not tell apart are merged, because it would keep only one of them. */
-export function flattener(flattening: Flattening): (metrics: ResourceMetrics) => Work<FlatSeries[]> {
+/**
+ * Points that the back end could not tell apart are merged, because it would keep only one of them. Collections must
+ * pass one after another.
+ */
+export function flattener(
+  flattening: Flattening,
+): (points: Points, resource: Resource, write: (series: FlatSeries) => void) => Work {
   const spellers = new WeakMap<object, ReturnType<typeof speller>>();
-  return function* ({ resource, scopeMetrics }) {
-    const spell = spellers.get(resource.attributes) ?? speller(flattening, resource.attributes);
-    spellers.set(resource.attributes, spell);
-    const all = new Map<string, FlatSeries>();
-    for (const metric of scopeMetrics.flatMap(({ metrics }) => metrics)) {
-      const plan = planOf(metric, flattening);
-      if (plan === undefined) continue;
-      const { kind, isTime, unit } = plan;
-      const isPercentile = originOf(metric)?.statistic === 'percentile';
-      for (const { attributes, endTime, value } of metric.dataPoints as Point[]) {
-        yield;
-        const { name, tags, key } = spell(plan.name, attributes);
-        const time = endTime[0] * 1000 + Math.round(endTime[1] / 1e6);
-        const id = kind + key;
-        const series = all.get(id) ?? { name, tags, kind, isTime, unit, figures: {}, time };
-        add(series.figures, plan.figuresOf(value), isPercentile);
-        if (Object.keys(series.figures).length > 0) all.set(id, series);
+  const merge = new Merge();
+  return function* (points, { attributes }, write) {
+    const spell = spellers.get(attributes) ?? speller(flattening, attributes);
+    spellers.set(attributes, spell);
+    const plans = new Map<MetricInfo, Plan[]>();
+    const described = new Map<string, readonly [Plan, Identity]>();
+    yield* points((point) => {
+      if (!plans.has(point.metric)) plans.set(point.metric, plansOf(point.metric, flattening));
+      for (const plan of plans.get(point.metric) as Plan[]) {
+        if (point.isUnchanged && plan.statistic === 'value') continue;
+        plan.shape.values(point, (tags, value) => {
+          if (!Number.isFinite(value) && plan.kind !== 'distribution') return;
+          const spelled = spell(plan, tags);
+          const key = plan.kind + spelled.key;
+          if (!described.has(key)) described.set(key, [plan, spelled]);
+          merge.add(key, scaledPoint(point, value, plan, flattening.hasBuckets));
+        });
       }
+    });
+    for (const [key, point] of yield* merge.end()) {
+      const [plan, { name, tags }] = described.get(key) as readonly [Plan, Identity];
+      const { kind, isTime, unit, head, statistic } = plan;
+      const figures = figuresOf(point, plan);
+      if (Object.keys(figures).length > 0)
+        write({ name, tags, kind, isTime, unit, head, statistic, figures, point, time: Math.round(point.time) });
+      yield;
     }
-    return [...all.values()];
   };
 }
 

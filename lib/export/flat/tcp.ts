@@ -1,5 +1,8 @@
 import { connect } from 'node:net';
-import { ACCEPTED, reasonOf, type Transport } from '../push/transport';
+import type { Batch } from '../chunks';
+import { bodyOf } from '../chunks';
+import type { Transport } from '../transport';
+import { reasonOf } from '../transport';
 
 /** A TCP port, or the file of a Unix stream socket. */
 export type StreamAddress = { readonly host: string; readonly port: number } | { readonly path: string };
@@ -8,14 +11,11 @@ export type StreamAddress = { readonly host: string; readonly port: number } | {
  * Sends each batch on a connection of its own. These protocols have no acknowledgement, and a write to a connection that
  * has died succeeds. But a server closes its side once it has read to the end of ours, and that is as good as one.
  */
-export function streamTransport<Sent>(
-  address: StreamAddress,
-  bodyOf: (batch: readonly Sent[]) => string | Uint8Array,
-): Transport<Sent> {
+export function streamTransport(address: StreamAddress, contentOf: (batch: Batch) => Uint8Array = bodyOf): Transport {
   return {
     send: (batch, signal) =>
       new Promise((resolve) => {
-        const body = bodyOf(batch);
+        const body = contentOf(batch);
         const socket = connect(address).unref();
         const abort = (): void => void socket.destroy(signal.reason);
         let mayHaveArrived = false;
@@ -34,7 +34,9 @@ export function streamTransport<Sent>(
           })
           .once('close', () => {
             signal.removeEventListener('abort', abort);
-            resolve(failure ? { status: 'retry', message: reasonOf(failure, signal), mayHaveArrived } : ACCEPTED);
+            resolve(
+              failure ? { status: 'retry', message: reasonOf(failure, signal), mayHaveArrived } : { status: 'taken' },
+            );
           })
           .resume();
       }),

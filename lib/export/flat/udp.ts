@@ -2,17 +2,20 @@ import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { ignore, untilAborted } from '../push/lifecycle';
-import { Losses } from '../push/losses';
-import { ACCEPTED, type Item, reasonOf, type SendResult, type Transport } from '../push/transport';
+import { ignore, untilAborted } from '../../base/tasks';
+import type { Batch } from '../chunks';
+import { sumOf } from '../chunks';
+import { Losses } from '../losses';
+import type { Answer, Transport } from '../transport';
+import { reasonOf } from '../transport';
 
-export interface UdpSettings<Sent> {
+export interface UdpSettings {
   /** What messages call the server. */
   readonly name: string;
   readonly host: string;
   readonly port: number;
   /** A batch should take well under the 200 KB that a Linux socket buffers. */
-  datagramsOf(batch: readonly Sent[]): (string | Uint8Array)[];
+  datagramsOf(batch: Batch): Uint8Array[];
 }
 
 /** After each batch, so that the server can empty its buffer, and its host can answer that the port is closed. */
@@ -21,19 +24,19 @@ const PAUSE_MILLIS = 4;
 const ADDRESS_MILLIS = 60_000;
 
 /** UDP has no acknowledgement. The one sign of a loss is a host's answer that nothing listens on the port. */
-export class UdpTransport<Sent extends Item> implements Transport<Sent> {
-  private readonly settings: UdpSettings<Sent>;
+export class UdpTransport implements Transport {
+  private readonly settings: UdpSettings;
   private socket: Socket | undefined;
   private lookedUpAt = 0;
   /** Each failure moves on to the host's next address. */
   private failures = 0;
   private onError: (error: Error) => void = ignore;
 
-  constructor(settings: UdpSettings<Sent>) {
+  constructor(settings: UdpSettings) {
     this.settings = settings;
   }
 
-  async send(batch: readonly Sent[], signal: AbortSignal): Promise<SendResult> {
+  async send(batch: Batch, signal: AbortSignal): Promise<Answer> {
     const socket = await this.connected(signal);
     let failure: NodeJS.ErrnoException | undefined;
     let sent = 0;
@@ -49,8 +52,13 @@ export class UdpTransport<Sent extends Item> implements Transport<Sent> {
     await sleep(PAUSE_MILLIS, undefined, { ref: false });
     await nextTurn();
     if (failure === undefined) {
-      this.awaitLateRefusal(batch.filter((item) => item.isDelta).length);
-      return ACCEPTED;
+      this.awaitLateRefusal(
+        sumOf(
+          batch.filter(({ head }) => !head.isTotal),
+          'count',
+        ),
+      );
+      return { status: 'taken' };
     }
     this.fail();
     const mayHaveArrived = sent > 0 && failure.code !== 'ECONNREFUSED';

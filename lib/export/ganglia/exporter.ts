@@ -1,12 +1,12 @@
 import { hostname } from 'node:os';
-import { must } from '../../base/checks';
-import { BACK_END_CHECKS, type BackEndOptions, checkOptions } from '../flat/options';
+import { checkOptions, must } from '../../base/checks';
+import { BACK_END_CHECKS, type BackEndOptions, deliveryOf } from '../flat/options';
 import { flattener } from '../flat/series';
 import { addressOf, prefixOf, SOCKET_CHECKS, workerTags } from '../flat/socket-options';
 import { dottedWord } from '../flat/spelling';
 import { UdpTransport } from '../flat/udp';
-import { PushExporter } from '../push/metric-exporter';
-import { type Announcement, announcementsOf, gangliaDialect } from './packets';
+import { PushExporter } from '../push-exporter';
+import { announcer, gangliaDialect, packetsOf } from './packets';
 
 /** The options of `GangliaExporter`. */
 export interface GangliaOptions extends BackEndOptions {
@@ -38,7 +38,7 @@ const groupName = must(
  * await exporter.shutdown();
  * ```
  */
-export class GangliaExporter extends PushExporter<Announcement> {
+export class GangliaExporter extends PushExporter {
   /** Throws for a wrong option. Opens no socket until the first export. */
   constructor(options: GangliaOptions = {}) {
     checkOptions(options, { ...SOCKET_CHECKS, group: groupName, ...BACK_END_CHECKS }, 'GangliaExporter');
@@ -46,23 +46,20 @@ export class GangliaExporter extends PushExporter<Announcement> {
     const prefix = prefixOf(options.prefix);
     const dialect = gangliaDialect(prefix);
     const name = `Ganglia at ${addressOf(host, port)}`;
-    const flatten = flattener({ dialect, resourceTags, timeUnit: 'ms', temporality: 'cumulative' });
+    const flatten = flattener({ dialect, resourceTags, timeUnit: 'ms' });
     super({
       name,
       noun: 'values',
-      *encode(metrics) {
-        const all = yield* flatten(metrics);
-        return yield* announcementsOf(all, { dialect, prefix, group, host: dottedWord(hostname()) });
-      },
+      encode: (points, resource, into) =>
+        flatten(points, resource, announcer(into, { dialect, prefix, group, host: dottedWord(hostname()) })),
       transport: new UdpTransport({
         name,
         host,
         port,
-        datagramsOf: (batch) => batch.flatMap(({ packets }) => packets),
+        datagramsOf: packetsOf,
       }),
       maxBatchItems: 16,
-      timeoutMillis: options.timeoutMillis,
-      maxRetries: options.maxRetries,
+      ...deliveryOf(options),
     });
   }
 }

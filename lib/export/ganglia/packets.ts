@@ -1,9 +1,10 @@
 // The messages of `gmetric`, in XDR, as Ganglia's gm_protocol.x defines them.
-import type { Work } from '../../base/slices';
+
+import type { Batch } from '../chunks';
+import { type Chunks, itemsOf, TOTALS } from '../chunks';
 import { type Dialect, firstUses, pathDialect, pathOf } from '../flat/identity';
 import { type FlatSeries, known } from '../flat/series';
 import { dottedWord } from '../flat/spelling';
-import type { Item } from '../push/transport';
 
 const METADATA = 128;
 const STRING_VALUE = 133;
@@ -33,8 +34,12 @@ function xdr(...fields: readonly (number | string)[]): Buffer {
   return packet;
 }
 
-export interface Announcement extends Item {
-  readonly packets: readonly Buffer[];
+/** An item is the length of its first packet, and its two packets. */
+export function packetsOf(batch: Batch): Buffer[] {
+  return itemsOf(batch).flatMap((item) => [
+    item.subarray(4, 4 + item.readUInt32BE()),
+    item.subarray(4 + item.readUInt32BE()),
+  ]);
 }
 
 export interface Sender {
@@ -45,14 +50,9 @@ export interface Sender {
 }
 
 /** Two packets for each figure. The first describes it, every time, so that a restarted gmond knows it at once. */
-export function* announcementsOf(
-  all: readonly FlatSeries[],
-  { dialect, prefix, host, group }: Sender,
-): Work<Announcement[]> {
-  const announcements: Announcement[] = [];
+export function announcer(into: Chunks, { dialect, prefix, host, group }: Sender): (series: FlatSeries) => void {
   const isFirst = firstUses(dialect);
-  for (const series of all) {
-    yield;
+  return (series) => {
     const { kind, figures } = series;
     const { active: activeTasks, ...others } = figures;
     const stem = prefix + pathOf(series);
@@ -63,12 +63,20 @@ export function* announcementsOf(
       const hasUnit = series.unit !== '' && (isOnlyFigure || (figure !== 'count' && figure !== 'activeTasks'));
       const unit = hasUnit ? dottedWord(series.unit).slice(0, LONGEST_UNIT) : '';
       const id = [host, name, NOT_SPOOFED];
-      const packets = [
-        xdr(METADATA, ...id, 'double', name, unit, SLOPE_BOTH, TMAX_SECONDS, DMAX_SECONDS, 1, 'GROUP', group),
-        xdr(STRING_VALUE, ...id, '%s', String(value)),
-      ];
-      announcements.push({ packets, size: packets.reduce((size, { length }) => size + length, 0) });
+      const metadata = xdr(
+        METADATA,
+        ...id,
+        'double',
+        name,
+        unit,
+        SLOPE_BOTH,
+        TMAX_SECONDS,
+        DMAX_SECONDS,
+        1,
+        'GROUP',
+        group,
+      );
+      into.add(TOTALS, Buffer.concat([xdr(metadata.length), metadata, xdr(STRING_VALUE, ...id, '%s', String(value))]));
     }
-  }
-  return announcements;
+  };
 }

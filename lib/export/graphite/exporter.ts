@@ -1,11 +1,10 @@
-import { flag } from '../../base/checks';
-import { BACK_END_CHECKS, type BackEndOptions, checkOptions, INSTANCE_TAGS } from '../flat/options';
+import { checkOptions, flag } from '../../base/checks';
+import { BACK_END_CHECKS, type BackEndOptions, deliveryOf, INSTANCE_TAGS } from '../flat/options';
 import { flattener } from '../flat/series';
 import { addressOf, prefixOf, SOCKET_CHECKS, workerTags } from '../flat/socket-options';
 import { streamTransport } from '../flat/tcp';
-import { PushExporter } from '../push/metric-exporter';
-import { joinLines, type Line } from '../push/transport';
-import { HIERARCHICAL, linesOf, TAGGED } from './lines';
+import { PushExporter } from '../push-exporter';
+import { HIERARCHICAL, lineWriter, TAGGED } from './lines';
 
 /** The options of `GraphiteExporter`. */
 export interface GraphiteOptions extends BackEndOptions {
@@ -32,26 +31,22 @@ export interface GraphiteOptions extends BackEndOptions {
  * await exporter.shutdown();
  * ```
  */
-export class GraphiteExporter extends PushExporter<Line> {
+export class GraphiteExporter extends PushExporter {
   /** Throws for a wrong option. Connects to nothing until the first export. */
   constructor(options: GraphiteOptions = {}) {
     checkOptions(options, { ...SOCKET_CHECKS, tags: flag, ...BACK_END_CHECKS }, 'GraphiteExporter');
-    const { host = '127.0.0.1', port = 2003, tags = true, timeoutMillis, maxRetries } = options;
+    const { host = '127.0.0.1', port = 2003, tags = true } = options;
     const { resourceTags = tags ? INSTANCE_TAGS : workerTags() } = options;
     const prefix = prefixOf(options.prefix);
     const dialect = tags ? TAGGED : HIERARCHICAL;
-    const flatten = flattener({ dialect, resourceTags, timeUnit: 'ms', temporality: 'cumulative' });
+    const flatten = flattener({ dialect, resourceTags, timeUnit: 'ms' });
     super({
       name: `Graphite at ${addressOf(host, port)}`,
       noun: 'lines',
-      *encode(metrics) {
-        const all = yield* flatten(metrics);
-        return yield* linesOf(all, dialect, prefix);
-      },
-      transport: streamTransport({ host, port }, joinLines),
+      encode: (points, resource, into) => flatten(points, resource, lineWriter(into, dialect, prefix)),
+      transport: streamTransport({ host, port }),
       maxBatchBytes: 500_000,
-      timeoutMillis,
-      maxRetries,
+      ...deliveryOf(options),
     });
   }
 }

@@ -1,8 +1,7 @@
-import type { Work } from '../../base/slices';
+import { type Chunks, TOTALS } from '../chunks';
 import { type Dialect, firstUses, pathDialect, pathOf } from '../flat/identity';
 import { type FlatSeries, known } from '../flat/series';
 import { dottedWord, oneLine } from '../flat/spelling';
-import { type Line, line } from '../push/transport';
 
 /** Carbon closes the connection at a line of 16,384 bytes. */
 export const TAGGED: Dialect = {
@@ -20,18 +19,16 @@ export const TAGGED: Dialect = {
 export const HIERARCHICAL: Dialect = pathDialect('Graphite', 2000);
 
 /** Lines of Graphite's plaintext protocol. */
-export function* linesOf(all: readonly FlatSeries[], dialect: Dialect, prefix: string): Work<Line[]> {
-  const lines: Line[] = [];
+export function lineWriter(into: Chunks, dialect: Dialect, prefix: string): (series: FlatSeries) => void {
   const isFirst = firstUses(dialect);
-  for (const series of all) {
-    yield;
+  return (series) => {
     const isTagged = dialect === TAGGED;
     const stem = prefix + (isTagged ? series.name : pathOf(series));
     const tags = isTagged ? series.tags.map(([key, value]) => `;${key}=${value}`).join('') : '';
     for (const [figure, value] of known(series.figures)) {
       const name = figure === 'value' ? stem : `${stem}.${figure}`;
-      if (isFirst(name + tags, name)) lines.push(line(`${name}${tags} ${value} ${Math.floor(series.time / 1000)}\n`));
+      if (isFirst(name + tags, name))
+        into.addText(TOTALS, `${name}${tags} ${value} ${Math.floor(series.time / 1000)}\n`);
     }
-  }
-  return lines;
+  };
 }

@@ -1,8 +1,7 @@
-import { INSTANCE_TAGS } from '../flat/options';
+import { deliveryOf, INSTANCE_TAGS } from '../flat/options';
 import { flattener } from '../flat/series';
-import { PushExporter } from '../push/metric-exporter';
-import type { Line } from '../push/transport';
-import { INFLUX, linesOf } from './lines';
+import { PushExporter } from '../push-exporter';
+import { INFLUX, lineWriter } from './lines';
 import { checkInfluxOptions, type InfluxOptions } from './options';
 import { influxTransport } from './transport';
 
@@ -28,27 +27,23 @@ function distinctTimes(): (time: number) => number {
  * await exporter.shutdown();
  * ```
  */
-export class InfluxExporter extends PushExporter<Line> {
+export class InfluxExporter extends PushExporter {
   /** Throws for a wrong option. Connects to nothing until the first export. */
   constructor(options: InfluxOptions) {
     checkInfluxOptions(options);
-    const { resourceTags = INSTANCE_TAGS, timeoutMillis, maxRetries } = options;
+    const { resourceTags = INSTANCE_TAGS } = options;
     const url = new URL(options.url ?? 'http://localhost:8086');
     const distinct = distinctTimes();
-    const flatten = flattener({ dialect: INFLUX, resourceTags, timeUnit: 'ms', temporality: 'delta' });
+    const flatten = flattener({ dialect: INFLUX, resourceTags, timeUnit: 'ms' });
     super({
       name: `InfluxDB at ${url.origin}`,
       noun: 'lines',
       temporality: 'delta',
-      *encode(metrics) {
-        const all = yield* flatten(metrics);
-        return all[0] ? yield* linesOf(all, distinct(all[0].time)) : [];
-      },
+      encode: (points, resource, into) => flatten(points, resource, lineWriter(into, distinct)),
       transport: influxTransport(url, options),
       maxBatchItems: 5000,
       maxBatchBytes: 1_000_000,
-      timeoutMillis,
-      maxRetries,
+      ...deliveryOf(options),
     });
   }
 }

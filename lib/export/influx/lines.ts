@@ -1,8 +1,7 @@
-import type { Work } from '../../base/slices';
+import type { Chunks } from '../chunks';
 import type { Dialect } from '../flat/identity';
-import { addsUp, type Figures, type FlatSeries, type Kind, known, meanOf } from '../flat/series';
+import { type Figures, type FlatSeries, type Kind, known, meanOf } from '../flat/series';
 import { oneLine, snakeCase } from '../flat/spelling';
-import { type Line, line } from '../push/transport';
 
 /** InfluxDB refuses the key `time`, and keeps names that begin with `_` for itself. */
 const RESERVED_KEYS = /^(?:time|metric_type)$/;
@@ -40,16 +39,15 @@ function fieldsOf(kind: Kind, figures: Figures): Record<string, number | undefin
   return kind === 'tasks' ? { active_tasks: active, duration, upper: max } : { value: value ?? count };
 }
 
-/** Every field is a float, so that no two meters can disagree on a field's type. `time` is in milliseconds. */
-export function* linesOf(all: readonly FlatSeries[], time: number): Work<Line[]> {
-  const lines: Line[] = [];
-  for (const series of all) {
-    yield;
+/** Every field is a float, so that no two meters can disagree on a field's type. `timeOf` gives the time of all lines, in milliseconds. */
+export function lineWriter(into: Chunks, timeOf: (read: number) => number): (series: FlatSeries) => void {
+  let time: number | undefined;
+  return (series) => {
+    time ??= timeOf(series.time);
     const { name, tags, kind, figures } = series;
     const tagSet = tags.map(([key, value]) => `,${key}=${escaped(value)}`).join('');
     const fields = known(fieldsOf(kind, figures)).map(([field, value]) => `${field}=${value}`);
     const text = `${name}${tagSet},metric_type=${METRIC_TYPES[kind]} ${fields.join()} ${time}\n`;
-    lines.push(line(text, { isDelta: addsUp(series) }));
-  }
-  return lines;
+    into.addText(series.head, text);
+  };
 }

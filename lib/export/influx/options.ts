@@ -1,5 +1,5 @@
-import { type Checks, flag, must, oneOf } from '../../base/checks';
-import { BACK_END_CHECKS, type BackEndOptions, checkOptions, httpUrl, secret } from '../flat/options';
+import { type Checks, checkOptions, flag, must, oneOf } from '../../base/checks';
+import { BACK_END_CHECKS, type BackEndOptions, httpUrl, secret } from '../flat/options';
 
 /** The options of `InfluxExporter`. Give `database` for the API of version 1, or `org`, `bucket` and `token` for 2. */
 export interface InfluxOptions extends BackEndOptions {

@@ -1,20 +1,21 @@
 import { textOfBytes } from '../../base/text';
 import { baseOf } from '../flat/options';
-import type { HttpResponse } from '../push/http/request';
-import { httpTransport, warnOfClearText } from '../push/http/transport';
-import { type Failure, joinLines, type Line, type SendResult, type Transport } from '../push/transport';
+import { warnOfClearText } from '../http/credentials';
+import type { HttpResponse } from '../http/request';
+import { httpTransport } from '../http/transport';
+import type { Answer, Failure, Transport } from '../transport';
 import type { InfluxOptions } from './options';
 
-const NOT_FOUND: Failure = { status: 'refused', message: 'it answered 404; check the URL, and the database or bucket' };
+const NOT_FOUND: Failure = { status: 'blocked', message: 'it answered 404; check the URL, and the database or bucket' };
 /** The answer may repeat a secret, so a message takes only these words from it. */
 const KNOWN_REASONS = /field type conflict|beyond retention policy|max-values-per-tag|max-series-per-database/;
 
-function resultOf({ status, body }: HttpResponse): SendResult | undefined {
+function resultOf({ status, body }: HttpResponse): Answer | undefined {
   if (status === 404) return NOT_FOUND;
   const answer = textOfBytes(body);
   const rejected = Number(/partial write.* dropped=(\d+)/.exec(answer)?.[1]);
   if ((status !== 400 && status !== 422) || !(rejected > 0)) return undefined;
-  return { status: 'accepted', rejected, message: KNOWN_REASONS.exec(answer)?.[0] ?? `it answered ${status}` };
+  return { status: 'taken', rejected, message: KNOWN_REASONS.exec(answer)?.[0] ?? `it answered ${status}` };
 }
 
 function authorizationOf({ bucket, token, username, password }: InfluxOptions): string | undefined {
@@ -27,7 +28,7 @@ function queryOf(parameters: Record<string, string | undefined>): string {
   return new URLSearchParams(given).toString();
 }
 
-export function influxTransport(url: URL, options: InfluxOptions): Transport<Line> {
+export function influxTransport(url: URL, options: InfluxOptions): Transport {
   const { database, retentionPolicy, org, bucket, createDatabase = true, compression = 'gzip' } = options;
   const base = baseOf(url, /(?:\/api\/v2)?\/write$/);
   const authorization = authorizationOf(options);
@@ -41,7 +42,6 @@ export function influxTransport(url: URL, options: InfluxOptions): Transport<Lin
     url: `${base}${database === undefined ? '/api/v2' : ''}/write?${query}`,
     headers: headersFor('text/plain; charset=utf-8'),
     compression,
-    body: joinLines,
     resultOf,
   });
   const creation = httpTransport({
@@ -53,7 +53,7 @@ export function influxTransport(url: URL, options: InfluxOptions): Transport<Lin
     async send(batch, signal) {
       let result = await writes.send(batch, signal);
       if (result === NOT_FOUND && database !== undefined && createDatabase) {
-        if ((await creation.send([], signal)).status === 'accepted') result = await writes.send(batch, signal);
+        if ((await creation.send([], signal)).status === 'taken') result = await writes.send(batch, signal);
       }
       // A point that arrives twice replaces itself, so even a delta can be sent again when its fate is unknown.
       return result.status === 'retry' ? { ...result, mayHaveArrived: false } : result;

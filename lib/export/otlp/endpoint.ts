@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { isHttpUrl } from '../../base/checks';
 import { ignoreVariable, otlpSetting, type Signal, variable } from '../../base/environment';
 import { warn } from '../../base/warnings';
-import { decodedOrAsTyped } from '../push/http/credentials';
-import type { ConnectionOptions } from '../push/http/request';
+import { decodedOrAsTyped } from '../http/credentials';
+import type { ConnectionOptions } from '../http/request';
 import { type OtlpOptions, plainHeaders } from './options';
 
 /** Where one signal goes and how: the options and the environment variables together, with their defaults. */

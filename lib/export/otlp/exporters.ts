@@ -2,13 +2,12 @@
 import type { Resource } from '@opentelemetry/resources';
 import { type AggregationOption, AggregationType, InstrumentType } from '@opentelemetry/sdk-metrics';
 import { setting } from '../../base/environment';
-import { DEFAULT_QUEUE_BYTES, DEFAULT_TIMEOUT_MILLIS } from '../push/metric-delivery';
-import { PushExporter } from '../push/metric-exporter';
-import type { ReaderSettings } from '../push/metric-reader';
-import type { QueueSettings } from '../push/queue';
-import { ExportingSpanProcessor } from '../push/span-processor';
-import type { Transport } from '../push/transport';
-import type { Encoded } from './encoding/request';
+import type { OutboxSettings } from '../outbox';
+import { DEFAULT_TIMEOUT_MILLIS } from '../outbox';
+import { PushExporter } from '../push-exporter';
+import type { ReaderSettings } from '../reader';
+import { ExportingSpanProcessor } from '../span-processor';
+import type { Transport } from '../transport';
 import type { SpanEncoder } from './encoding/spans';
 import { type Endpoint, endpointOf } from './endpoint';
 import type { OtlpLoggerProvider } from './logs/provider';
@@ -18,15 +17,8 @@ import type { OtlpOptions } from './options';
 const BATCH_BYTES = 900_000;
 const CONCURRENT_REQUESTS = 8;
 
-function transportFor(endpoint: Endpoint): Transport<Encoded> {
-  let loaded: Transport<Encoded> | undefined;
-  return {
-    send(batch, signal) {
-      loaded ??= (require('./transport/transport') as typeof import('./transport/transport')).otlpTransport(endpoint);
-      return loaded.send(batch, signal);
-    },
-    close: () => loaded?.close?.(),
-  };
+function transportFor(endpoint: Endpoint): () => Transport {
+  return () => (require('./transport') as typeof import('./transport')).otlpTransport(endpoint);
 }
 
 /** Leaves room for the resource, and for JSON being longer. A request that is still too large is split. */
@@ -34,21 +26,20 @@ function batchBytesOf({ maxRequestBytes, protocol }: Endpoint): number {
   return Math.min(BATCH_BYTES, maxRequestBytes * 0.9) / (protocol === 'http/json' ? 3 : 1);
 }
 
-function queueOf(endpoint: Endpoint, options: OtlpOptions, processor: 'BSP' | 'BLRP'): QueueSettings<Encoded> {
+function queueOf(endpoint: Endpoint, options: OtlpOptions, processor: 'BSP' | 'BLRP'): OutboxSettings {
   const maxItems = setting(`OTEL_${processor}_MAX_QUEUE_SIZE`);
   const timeoutMillis = setting(`OTEL_${processor}_EXPORT_TIMEOUT`) ?? Infinity;
   return {
     name: endpoint.name,
     signal: processor === 'BSP' ? 'spans' : 'logs',
     transport: transportFor(endpoint),
-    maxBytes: options.maxQueueBytes ?? DEFAULT_QUEUE_BYTES,
-    maxItems: maxItems ?? Infinity,
+    maxQueueBytes: options.maxQueueBytes,
+    maxQueueItems: maxItems,
     boundSetting: maxItems === undefined ? 'otlp.maxQueueBytes' : `OTEL_${processor}_MAX_QUEUE_SIZE`,
     maxBatchBytes: batchBytesOf(endpoint),
-    maxBatchItems: setting(`OTEL_${processor}_MAX_EXPORT_BATCH_SIZE`) ?? Infinity,
+    maxBatchItems: setting(`OTEL_${processor}_MAX_EXPORT_BATCH_SIZE`),
     delayMillis: setting(`OTEL_${processor}_SCHEDULE_DELAY`) ?? (processor === 'BSP' ? 5000 : 1000),
     timeoutMillis: Math.min(endpoint.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS, timeoutMillis),
-    patienceMillis: endpoint.timeoutMillis,
     concurrency: CONCURRENT_REQUESTS,
   };
 }
@@ -56,14 +47,12 @@ function queueOf(endpoint: Endpoint, options: OtlpOptions, processor: 'BSP' | 'B
 export function otlpSpans(options: OtlpOptions): ExportingSpanProcessor | undefined {
   const endpoint = endpointOf('TRACES', options);
   if (endpoint === undefined) return undefined;
-  let encoder: SpanEncoder | undefined;
-  return new ExportingSpanProcessor(queueOf(endpoint, options, 'BSP'), (span) => {
-    encoder ??= new (require('./encoding/spans') as typeof import('./encoding/spans')).SpanEncoder(
-      endpoint,
-      options.maxAttributeLength,
-    );
-    return encoder.encode(span);
-  });
+  const makeEncoder = (): SpanEncoder['encode'] => {
+    const { SpanEncoder } = require('./encoding/spans') as typeof import('./encoding/spans');
+    const encoder = new SpanEncoder(endpoint, options.maxAttributeLength);
+    return encoder.encode.bind(encoder);
+  };
+  return new ExportingSpanProcessor(queueOf(endpoint, options, 'BSP'), makeEncoder, endpoint.timeoutMillis);
 }
 
 export function otlpLogs(options: OtlpOptions, resource: Resource): OtlpLoggerProvider | undefined {
@@ -72,13 +61,13 @@ export function otlpLogs(options: OtlpOptions, resource: Resource): OtlpLoggerPr
   const { OtlpLoggerProvider } = require('./logs/provider') as typeof import('./logs/provider');
   const { LogEncoder } = require('./encoding/logs') as typeof import('./encoding/logs');
   const encoder = new LogEncoder(endpoint, resource, options.maxAttributeLength);
-  return new OtlpLoggerProvider(queueOf(endpoint, options, 'BLRP'), encoder);
+  return new OtlpLoggerProvider(queueOf(endpoint, options, 'BLRP'), encoder, endpoint.timeoutMillis);
 }
 
-class OtlpMetricExporter extends PushExporter<Encoded> {
+class OtlpMetricExporter extends PushExporter {
   /** For other libraries' instruments. */
   selectAggregation(type: InstrumentType): AggregationOption {
-    const isExponential = type === InstrumentType.HISTOGRAM && this.readerHooks().histograms === 'exponential';
+    const isExponential = type === InstrumentType.HISTOGRAM && this.settings.histograms === 'exponential';
     return { type: isExponential ? AggregationType.EXPONENTIAL_HISTOGRAM : AggregationType.DEFAULT };
   }
 }
@@ -92,11 +81,14 @@ export function otlpMetrics(options: OtlpOptions): ReaderSettings | undefined {
     temporality: options.temporality ?? setting('OTEL_EXPORTER_OTLP_METRICS_TEMPORALITY_PREFERENCE'),
     histograms:
       options.histograms ?? (aggregation === 'base2_exponential_bucket_histogram' ? 'exponential' : undefined),
-    encode: (metrics) => (require('./encoding/metrics') as typeof import('./encoding/metrics')).encodeMetrics(metrics),
+    encode: (...collection) =>
+      (require('./encoding/metrics') as typeof import('./encoding/metrics')).encodeMetrics(...collection),
     transport: transportFor(endpoint),
     maxBatchBytes: batchBytesOf(endpoint),
     maxQueueBytes: options.maxQueueBytes,
-    timeoutMillis: endpoint.timeoutMillis,
+    boundSetting: 'otlp.maxQueueBytes',
+    timeoutMillis:
+      endpoint.timeoutMillis ?? Math.min(DEFAULT_TIMEOUT_MILLIS, setting('OTEL_METRIC_EXPORT_TIMEOUT') ?? Infinity),
     retriesDuring: endpoint.timeoutMillis === undefined ? ['flush', 'shutdown'] : ['shutdown'],
     maxRetries: Infinity,
     firstPauseMillis: 1000,

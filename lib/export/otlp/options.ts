@@ -5,14 +5,14 @@ import {
   filters,
   flag,
   headers,
+  integerFrom,
   isHttpUrl,
   millis,
-  must,
   oneOf,
 } from '../../base/checks';
 import { isRecord, requireOption } from '../../base/options';
 import type { MeterFilter } from '../../meters/filters/filter';
-import type { TlsOptions } from '../push/http/request';
+import type { TlsOptions } from '../http/request';
 
 /** Request headers: a plain object, a `Headers` or a `Map`. */
 export type OtlpHeaders = Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
@@ -48,7 +48,7 @@ export interface OtlpOptions {
   intervalMillis?: number | undefined;
   /** How long one request may take. 10 seconds by default. If given, `flush` stops waiting for retries after it. */
   timeoutMillis?: number | undefined;
-  /** The room for what waits to be sent, for each signal. 64 MiB by default. */
+  /** The room for what waits to be sent, for each signal. By default it follows the memory limit, up to 64 MiB. */
   maxQueueBytes?: number | undefined;
   /** The size of one request, before compression. 4,000,000 by default, which is under gRPC's usual limit. */
   maxRequestBytes?: number | undefined;
@@ -90,10 +90,6 @@ const pem: Check = (value, option) => {
   requireOption(isPem, option, 'the contents of a PEM file, and not its path', typeof value);
 };
 
-function atLeast(least: number): Check {
-  return must(`an integer, ${least} or more`, (value) => Number.isSafeInteger(value) && (value as number) >= least);
-}
-
 export const OTLP_CHECKS: Checks<OtlpOptions> = {
   url,
   tracesUrl: url,
@@ -116,9 +112,9 @@ export const OTLP_CHECKS: Checks<OtlpOptions> = {
   proxy: url,
   intervalMillis: millis,
   timeoutMillis: millis,
-  maxQueueBytes: atLeast(1024),
-  maxRequestBytes: atLeast(1024),
-  maxAttributeLength: atLeast(1),
+  maxQueueBytes: integerFrom(1024),
+  maxRequestBytes: integerFrom(1024),
+  maxAttributeLength: integerFrom(1),
   traces: flag,
   metrics: flag,
   logs: flag,

@@ -2,12 +2,14 @@
 // the names, the default labels and the exemplars.
 import { limits } from '../../base/limits';
 import { show } from '../../base/options';
-import { runInSlices, type Work } from '../../base/slices';
+import type { Work } from '../../base/tasks';
+import { runInSlices, withDeadline } from '../../base/tasks';
 import { warn } from '../../base/warnings';
+import { untraced } from '../../context/active';
+import { Point } from '../../model/point';
 import { tagsKey } from '../../model/tags';
-import type { Point } from '../data/metric-fields';
-import { untraced, withDeadline } from '../push/lifecycle';
 import type { Family } from './families';
+import { PLAIN, plainFamily } from './families';
 import type { LabelledExemplar } from './formats/samples';
 import { Labeller } from './labels';
 import type { FamilyType } from './names';
@@ -117,47 +119,42 @@ function* parse(text: string, origin: number, all: Map<string, Samples>): Work<v
   }
 }
 
-function measurementOf(type: FamilyType, samples: readonly Sample[]): Pick<Point, 'value' | 'exemplars'> {
-  if (type === 'counter' || type === 'gauge') return { value: samples[0]?.value, exemplars: [samples[0]?.exemplar] };
-  const [count, sum] = ['_count', '_sum'].map((wanted) => samples.find(({ suffix }) => suffix === wanted)?.value);
+function measurementOf(type: FamilyType, samples: readonly Sample[]): Partial<Point> {
+  if (type === 'counter' || type === 'gauge')
+    return { sum: samples[0]?.value as number, exemplars: [samples[0]?.exemplar] };
+  const [count, sum = Number.NaN] = ['_count', '_sum'].map(
+    (wanted) => samples.find(({ suffix }) => suffix === wanted)?.value,
+  );
   const parts = samples.filter(({ position }) => !Number.isNaN(position));
   if (type === 'summary') {
-    const quantiles = [...new Map(parts.map(({ position, value }) => [position, value]))];
-    return { value: { count: count ?? 0, sum, buckets: { boundaries: [], counts: [] }, quantiles } };
+    const percentiles = [...new Map(parts.map(({ position, value }) => [position, { phi: position, value }])).values()];
+    return { count: count ?? 0, sum, percentiles };
   }
   const finite = parts.filter(({ position }) => Number.isFinite(position));
   const last = parts.findLast(({ position }) => position === Number.POSITIVE_INFINITY);
   const totals = [...finite.map(({ value }) => value), last?.value ?? count ?? 0];
-  const buckets = {
+  return {
+    count: count ?? (totals.at(-1) as number),
+    sum,
     boundaries: finite.map(({ position }) => position),
     counts: totals.map((total, at) => total - (totals[at - 1] ?? 0)),
-  };
-  return {
-    value: { count: count ?? totals.at(-1), sum, buckets },
     exemplars: [...finite, last].map((one) => one?.exemplar),
   };
 }
 
-function* familiesIn(texts: readonly string[]): Work<Family[]> {
+function* familiesIn(texts: readonly string[], taken: readonly string[]): Work<Family[]> {
   const all = new Map<string, Samples>();
   for (const [origin, text] of texts.entries()) yield* parse(text, origin, all);
   const families: Family[] = [];
   for (const { name, type, help, byLabels } of all.values()) {
     const points: Point[] = [];
+    let lacksSum = true;
     for (const { labels, samples } of byLabels.values()) {
-      points.push({ attributes: labels, startTime: [0, 0], endTime: [0, 0], ...measurementOf(type, samples) });
+      points.push(Object.assign(new Point(PLAIN, labels), measurementOf(type, samples)));
+      lacksSum &&= samples.every(({ suffix }) => suffix !== '_sum');
       yield;
     }
-    families.push({
-      name,
-      help,
-      type,
-      unit: '',
-      owner: name,
-      isIncluded: true,
-      boundsAsDoubles: false,
-      metrics: [{ points }],
-    });
+    families.push(plainFamily({ name, help, type, owner: name, origin: 'included', lacksSum }, points, taken));
   }
   return families;
 }
@@ -192,6 +189,9 @@ async function read(registry: Registry, index: number): Promise<string> {
 }
 
 /** The metrics of other libraries' registries. What cannot be read is left out, with a warning. */
-export async function includedFamilies(registries: readonly IncludedRegistry[]): Promise<Family[]> {
-  return runInSlices(familiesIn(await Promise.all([...new Set(registries)].map(read))));
+export async function includedFamilies(
+  registries: readonly IncludedRegistry[],
+  taken: readonly string[] = [],
+): Promise<Family[]> {
+  return runInSlices(familiesIn(await Promise.all([...new Set(registries)].map(read)), taken));
 }

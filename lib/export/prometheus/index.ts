@@ -1,6 +1,6 @@
-import type { ResourceMetrics } from '@opentelemetry/sdk-metrics';
+import type { Resource } from '@opentelemetry/resources';
 import { type Conventions, namingOf } from '../../model/naming';
-import { filterMetrics } from '../data/filter-metrics';
+import type { Point } from '../../model/point';
 import type { PrometheusOptions } from './options';
 import type { Scraper } from './scraper';
 import type { ScrapeAddress } from './server';
@@ -17,17 +17,17 @@ export interface Scraping {
   close(): void;
 }
 
-/** Answers scrapes with what `collect` gives, and serves them at `address` if there is one. Rejects if that is taken. */
+/** Answers scrapes with what `source` gives, and serves them at `address` if there is one. Rejects if that is taken. */
 export async function startScraping(
   options: { prometheus?: boolean | PrometheusOptions | undefined; conventions?: Conventions | undefined },
   address: ScrapeAddress | undefined,
-  collect: () => Promise<ResourceMetrics>,
+  source: { collect(): Promise<readonly Point[]>; readonly resource: Resource },
 ): Promise<Scraping> {
-  const { filters = [], include = [] } = typeof options.prometheus === 'object' ? options.prometheus : {};
+  const own = typeof options.prometheus === 'object' ? options.prometheus : {};
   let made: Scraper | undefined;
   const scraper = (): Scraper => {
     const { createScraper } = require('./scraper') as typeof import('./scraper');
-    made ??= createScraper(async () => filterMetrics(await collect(), filters), namingOf(options.conventions), include);
+    made ??= createScraper(source, namingOf(options.conventions), own);
     return made;
   };
   if (address === undefined) return { url: undefined, scraper, close() {} };

@@ -66,18 +66,20 @@ function hasLastingText(attributes: Attributes): boolean {
 export class Labeller {
   private readonly reserved: readonly string[];
   private readonly keepsNames: boolean;
+  private readonly texts: WeakMap<Attributes, string> | undefined;
   private keys: readonly string[] = [];
   private labels: readonly Label[] = [];
 
-  /** With `keepsNames`, a key that is a valid label stays as it is. */
-  constructor(type: FamilyType, keepsNames = false) {
+  /** With `keepsNames`, a key that is a valid label stays as it is. A key that comes out as one of `taken` moves aside. */
+  constructor(type: FamilyType, keepsNames = false, taken: readonly string[] = []) {
     this.keepsNames = keepsNames;
-    this.reserved = RESERVED[type];
+    this.reserved = [...RESERVED[type], ...taken];
+    this.texts = taken.length === 0 ? lastingTexts : undefined;
   }
 
   /** What stands between the braces. It is equal exactly for what Prometheus takes as one series. */
   text(attributes: Attributes): string {
-    const known = lastingTexts.get(attributes);
+    const known = this.texts?.get(attributes);
     if (known !== undefined) return known;
     const pairs: string[] = [];
     for (const [name, keys] of this.labelsOf(attributes)) {
@@ -86,7 +88,7 @@ export class Labeller {
     }
     // `join` gives a flat string. One made with `+=` would be walked piece by piece at each of its uses.
     const text = pairs.join(',');
-    if (hasLastingText(attributes)) lastingTexts.set(attributes, text);
+    if (hasLastingText(attributes)) this.texts?.set(attributes, text);
     return text;
   }
 
@@ -107,7 +109,7 @@ export class Labeller {
     const keysByLabel = new Map<string, string[]>();
     for (const key of keys.toSorted()) {
       const plain = this.keepsNames && VALID_LABEL.test(key) ? key : prometheusLabel(key);
-      const name = this.reserved.includes(plain) ? `exported_${plain}` : plain;
+      const name = this.reserved.includes(plain) || this.reserved.includes(key) ? `exported_${plain}` : plain;
       keysByLabel.set(name, [...(keysByLabel.get(name) ?? []), key]);
     }
     this.keys = keys;

@@ -1,5 +1,6 @@
-import type { MetricOrigin } from '../../model/metric-data';
+import type { MeterType } from '../../model/layout';
 import type { Naming } from '../../model/naming';
+import type { Statistic } from '../../model/point';
 
 export type FamilyType = 'histogram' | 'summary' | 'counter' | 'gauge';
 
@@ -10,7 +11,8 @@ export interface NamedMetric {
   readonly unit?: string | undefined;
   /** A sum that can fall is a gauge. */
   readonly kind: Exclude<FamilyType, 'summary'>;
-  readonly origin?: MetricOrigin | undefined;
+  /** The meter that it comes from, and which of its figures it holds. Another library's instrument has none. */
+  readonly origin?: { readonly name: string; readonly type: MeterType; readonly statistic: Statistic } | undefined;
 }
 
 /** What follows a family's name in the names that it takes. */

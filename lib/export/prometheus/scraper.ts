@@ -1,17 +1,19 @@
 import { Readable } from 'node:stream';
-import type { ResourceMetrics } from '@opentelemetry/sdk-metrics';
+import type { Resource } from '@opentelemetry/resources';
 import { messageOf } from '../../base/errors';
-import { runInSlices } from '../../base/slices';
-import { sharingRuns } from '../../base/tasks';
+import { runInSlices, sharingRuns } from '../../base/tasks';
+import { gather, replay } from '../../meters/collect';
 import type { Naming } from '../../model/naming';
+import type { Point } from '../../model/point';
+import { filtering } from '../filter-sink';
 import { CONTENT_TYPES, type HeaderValue, negotiateFormat, type ScrapeFormat } from '../serve/negotiation';
-import { familiesOf } from './families';
-import { Chunks, wholeText } from './formats/chunks';
+import { grouper } from './families';
 import { writeOpenMetrics } from './formats/openmetrics';
+import { Output, wholeText } from './formats/output';
 import { writeProtobuf } from './formats/protobuf';
 import { writeText } from './formats/text';
 import { includedFamilies } from './included';
-import type { IncludedRegistry } from './options';
+import type { PrometheusOptions } from './options';
 
 /** A scrape that is being written. */
 export interface StreamedScrape {
@@ -54,17 +56,21 @@ function streamsOf(write: Write, isBinary: boolean): () => Readable {
 }
 
 export function createScraper(
-  collect: () => Promise<ResourceMetrics>,
+  { collect, resource }: { collect(): Promise<readonly Point[]>; readonly resource: Resource },
   naming: Naming,
-  include: readonly IncludedRegistry[],
+  { filters = [], include = [] }: PrometheusOptions,
 ): Scraper {
+  const [filter, group] = [filtering(filters), grouper()];
+  const readFamilies = sharingRuns(async () => {
+    const [all, included] = await Promise.all([collect(), includedFamilies(include)]);
+    const kept = filters.length === 0 ? all : await gather(filter(replay(all)));
+    return runInSlices(group(kept, resource.attributes, naming, included));
+  });
   const scraperFor = (format: ScrapeFormat) => {
     const write: Write = async (emit) => {
-      const [all, included] = await Promise.all([collect(), includedFamilies(include)]);
-      const chunks = new Chunks(emit);
-      const families = await runInSlices(familiesOf(all, naming, included));
-      await runInSlices(WRITERS[format](families, chunks));
-      chunks.flush();
+      const output = new Output(emit);
+      await runInSlices(WRITERS[format](await readFamilies(), output));
+      output.flush();
     };
     const stream = streamsOf(write, format === 'protobuf');
     return { contentType: CONTENT_TYPES[format], stream, whole: sharingRuns(() => wholeText(write)) };

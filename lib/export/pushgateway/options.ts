@@ -38,7 +38,7 @@ const CHECKS: Checks<PushgatewayOptions> = {
 };
 
 /** Throws for the first wrong option, and names it. */
-export function checkOptions(options: PushgatewayOptions): void {
+export function checkPushgatewayOptions(options: PushgatewayOptions): void {
   fields(CHECKS, '')(options, 'the options of PushgatewayExporter');
   CHECKS.url(options.url, 'url');
   CHECKS.job(options.job, 'job');

@@ -1,7 +1,7 @@
 // The lines of what is read at each interval: counters, gauges, and histograms whose single values are not known.
-import type { Work } from '../../base/slices';
+
+import { type Chunks, DELTAS, TOTALS } from '../chunks';
 import { type FlatSeries, known } from '../flat/series';
-import { type Line, line } from '../push/transport';
 import type { Flavor, LineFrame } from './flavors';
 
 /** Past this many, the oldest is forgotten, which is an error of half a count at most. */
@@ -16,30 +16,26 @@ export class IntervalLines {
     this.flavor = flavor;
   }
 
-  *linesOf(all: readonly FlatSeries[]): Work<Line[]> {
-    const lines: Line[] = [];
-    for (const series of all) {
-      yield;
-      for (const [figure, value] of known(series.figures)) {
-        // Datadog has one type for a name, so the counts and the maximum of a distribution cannot share one.
-        const frame =
-          series.kind === 'distribution'
-            ? this.flavor.frameOf(series, `.${figure}`, undefined)
-            : this.flavor.frameOf(series, '', figure);
-        lines.push(figure === 'count' || figure === 'sum' ? this.count(frame, value) : this.gauge(frame, value));
-      }
+  write(series: FlatSeries, into: Chunks): void {
+    for (const [figure, value] of known(series.figures)) {
+      // Datadog has one type for a name, so the counts and the maximum of a distribution cannot share one.
+      const frame =
+        series.kind === 'distribution'
+          ? this.flavor.frameOf(series, `.${figure}`, undefined)
+          : this.flavor.frameOf(series, '', figure);
+      if (figure === 'count' || figure === 'sum') into.addText(DELTAS, this.count(frame, value));
+      else into.addText(TOTALS, this.gauge(frame, value));
     }
-    return lines;
   }
 
-  private count({ head, tail }: LineFrame, amount: number): Line {
+  private count({ head, tail }: LineFrame, amount: number): string {
     const sent = this.flavor.truncatesCounts ? this.wholePart(head, amount) : amount;
-    return line(`${head}${sent}|c${tail}\n`, { isDelta: true });
+    return `${head}${sent}|c${tail}\n`;
   }
 
-  private gauge({ head, tail }: LineFrame, level: number): Line {
+  private gauge({ head, tail }: LineFrame, level: number): string {
     const reset = level < 0 && this.flavor.addsSignedGauges ? `${head}0|g${tail}\n` : '';
-    return line(`${reset}${head}${level}|g${tail}\n`);
+    return `${reset}${head}${level}|g${tail}\n`;
   }
 
   private wholePart(key: string, amount: number): number {

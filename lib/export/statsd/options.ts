@@ -1,7 +1,8 @@
-import { type Checks, flag, oneOf, text } from '../../base/checks';
+import { type Checks, checkOptions, flag, integerFrom, oneOf, text } from '../../base/checks';
 import { requireOption } from '../../base/options';
-import { BACK_END_CHECKS, type BackEndOptions, checkOptions, integerFrom } from '../flat/options';
+import type { BackEndOptions } from '../flat/options';
 import { SOCKET_CHECKS } from '../flat/socket-options';
+import { DELIVERY_CHECKS } from '../push-exporter';
 
 /** The options of `StatsdExporter`. */
 export interface StatsdOptions extends Omit<BackEndOptions, 'resourceTags'> {
@@ -21,8 +22,6 @@ export interface StatsdOptions extends Omit<BackEndOptions, 'resourceTags'> {
   distributions?: boolean | undefined;
   /** The largest packet. The default of 1,400 bytes fits Ethernet's MTU of 1,500. */
   maxPacketBytes?: number | undefined;
-  /** The room for lines that wait to be sent, and again for those that have failed. 32 MiB by default. */
-  maxQueueBytes?: number | undefined;
 }
 
 const CHECKS: Checks<StatsdOptions> = {
@@ -32,9 +31,7 @@ const CHECKS: Checks<StatsdOptions> = {
   flavor: oneOf('etsy', 'datadog', 'telegraf'),
   distributions: flag,
   maxPacketBytes: integerFrom(512, 65_000),
-  maxQueueBytes: integerFrom(1),
-  timeoutMillis: BACK_END_CHECKS.timeoutMillis,
-  maxRetries: BACK_END_CHECKS.maxRetries,
+  ...DELIVERY_CHECKS,
 };
 
 /** Throws for a wrong option. */

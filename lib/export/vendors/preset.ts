@@ -1,8 +1,9 @@
 import type { Checks } from '../../base/checks';
+import { checkOptions } from '../../base/checks';
 import { variable } from '../../base/environment';
-import { checkOptions, secret } from '../flat/options';
+import { secret } from '../flat/options';
+import { warnOfClearText } from '../http/credentials';
 import { OTLP_CHECKS, type OtlpOptions, plainHeaders } from '../otlp/options';
-import { warnOfClearText } from '../push/http/credentials';
 
 /** What every preset takes. Any option of `setup({ otlp })` wins over the preset's own, and `headers` are added. */
 export interface VendorOptions extends OtlpOptions {

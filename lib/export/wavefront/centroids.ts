@@ -1,5 +1,5 @@
-import type { ExponentialHistogram, Histogram } from '@opentelemetry/sdk-metrics';
-import type { Point } from '../data/metric-fields';
+import type { ExponentialHistogram } from '../../model/exponential';
+import type { Point } from '../../model/point';
 
 export interface Centroid {
   count: number;
@@ -12,18 +12,17 @@ interface Bucket {
   readonly width: number;
 }
 
+type Buckets = Pick<Point, 'boundaries' | 'counts'>;
+
 const MOST_CENTROIDS = 100;
 
-/**
- * The same counts under explicit bounds. Bounds that two scales share come out exactly equal, so two readings can be
- * subtracted after the scale has fallen. OTel's instruments record no negative values.
- */
-export function asClassic(point: Point): Point<Histogram> {
-  const { count, sum, scale, zeroCount, positive } = point.value as ExponentialHistogram;
-  const bound = (position: number): number => 2 ** ((positive.offset + position) * 2 ** -scale);
-  const boundaries = [0, bound(0), ...positive.bucketCounts.map((_, position) => bound(position + 1))];
-  const counts = [zeroCount, 0, ...positive.bucketCounts, 0];
-  return { ...point, value: { count, sum, buckets: { boundaries, counts } } };
+/** The counts of an exponential histogram under explicit bounds. OTel's instruments record no negative values. */
+function classicBucketsOf({ scale, zeroCount, offset, counts }: ExponentialHistogram): Buckets {
+  const bound = (position: number): number => 2 ** ((offset + position) * 2 ** -scale);
+  return {
+    boundaries: [0, bound(0), ...counts.map((_, position) => bound(position + 1))],
+    counts: [zeroCount, 0, ...counts, 0],
+  };
 }
 
 function total(buckets: readonly Bucket[], value: (bucket: Bucket) => number): number {
@@ -31,7 +30,7 @@ function total(buckets: readonly Bucket[], value: (bucket: Bucket) => number): n
 }
 
 /** The last bucket has no upper bound, so its values stand where the sum says they are. */
-function filledBuckets({ boundaries, counts }: Histogram['buckets'], sum: number): Bucket[] {
+function filledBuckets({ boundaries, counts }: Buckets, sum: number): Bucket[] {
   const buckets: Bucket[] = [];
   counts.forEach((count, index) => {
     if (count <= 0) return;
@@ -50,8 +49,9 @@ function filledBuckets({ boundaries, counts }: Histogram['buckets'], sum: number
  * A centroid for each bucket that has values. All stand equally far into their buckets, so far that the distribution
  * has the true sum. A single value thus comes out exact.
  */
-export function centroidsOf(histogram: Histogram['buckets'], sum: number): Centroid[] {
-  const buckets = filledBuckets(histogram, sum);
+export function centroidsOf(point: Point): Centroid[] {
+  const { sum, exponential, metric } = point;
+  const buckets = filledBuckets(metric.isExponential && exponential ? classicBucketsOf(exponential) : point, sum);
   const needed = (sum - total(buckets, ({ low }) => low)) / total(buckets, ({ width }) => width);
   const depth = Number.isFinite(needed) ? Math.min(Math.max(needed, 0), 1) : 0.5;
   const perCentroid = Math.ceil(buckets.length / MOST_CENTROIDS);

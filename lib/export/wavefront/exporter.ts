@@ -1,9 +1,9 @@
-import { httpTransport, warnOfClearText } from '../push/http/transport';
-import { PushExporter } from '../push/metric-exporter';
-import { joinLines, type Line } from '../push/transport';
-import { linesOf } from './lines';
+import { deliveryOf } from '../flat/options';
+import { warnOfClearText } from '../http/credentials';
+import { httpTransport } from '../http/transport';
+import { PushExporter } from '../push-exporter';
+import { wavefrontEncoder } from './lines';
 import { settingsOf, type WavefrontOptions } from './options';
-import { sentCountsFor } from './sent-counts';
 
 /** Wavefront pushes back with this status. */
 const NOT_ACCEPTABLE = 406;
@@ -20,28 +20,25 @@ const NOT_ACCEPTABLE = 406;
  * await exporter.shutdown();
  * ```
  */
-export class WavefrontExporter extends PushExporter<Line> {
+export class WavefrontExporter extends PushExporter {
   /** Throws for a wrong option. Connects to nothing until the first export. */
   constructor(options: WavefrontOptions = {}) {
     const settings = settingsOf(options);
-    const { url, source, token, compression, batchSize, timeoutMillis, maxRetries } = settings;
-    const sentCounts = sentCountsFor(`${url} ${source}`);
+    const { url, token, compression, batchSize } = settings;
     if (token !== '') warnOfClearText(url, 'token of WavefrontExporter');
     super({
       name: `Wavefront at ${url}`,
       noun: 'lines',
-      encode: (metrics) => linesOf(metrics, settings, sentCounts),
+      encode: wavefrontEncoder(settings),
       transport: httpTransport({
-        url: ([first]) => `${url}/report?f=${first?.kind}`,
+        url: ([first]) => `${url}/report?f=${first?.head.format?.description}`,
         headers: { 'content-type': 'application/octet-stream', ...(token && { authorization: `Bearer ${token}` }) },
         compression,
-        body: joinLines,
         resultOf: ({ status }) =>
           status === NOT_ACCEPTABLE ? { status: 'retry', message: `it answered ${status}` } : undefined,
       }),
       maxBatchItems: batchSize,
-      timeoutMillis,
-      maxRetries,
+      ...deliveryOf(options),
     });
   }
 }

@@ -1,5 +1,9 @@
 import { hostname } from 'node:os';
-import { isMillis, requireKnownKeys, requireName, requireOption } from '../../base/options';
+import type { Checks } from '../../base/checks';
+import { anyText, checkOptions, integerFrom, must, oneOf, text } from '../../base/checks';
+import { INSTANCE_TAGS, secret } from '../flat/options';
+import { prefixOf } from '../flat/socket-options';
+import { DELIVERY_CHECKS } from '../push-exporter';
 
 export interface WavefrontOptions {
   /** `proxy://host:port`, or the `https://` address of a Wavefront instance. `proxy://localhost:2878` by default. */
@@ -22,10 +26,14 @@ export interface WavefrontOptions {
   timeoutMillis?: number | undefined;
   /** How often one batch is sent again. 3 by default. */
   maxRetries?: number | undefined;
+  /** The room for distributions that wait out an outage. By default it follows the memory limit, up to 64 MiB. */
+  maxQueueBytes?: number | undefined;
 }
 
 /** The options, checked, with their defaults. `url` is an HTTP one. */
-export type Settings = { readonly [Key in keyof Required<WavefrontOptions>]: NonNullable<WavefrontOptions[Key]> };
+export type Settings = {
+  readonly [Key in Exclude<keyof WavefrontOptions, keyof typeof DELIVERY_CHECKS>]: NonNullable<WavefrontOptions[Key]>;
+};
 
 export const INTERVAL_MARKS = { minute: '!M', hour: '!H', day: '!D' } as const;
 
@@ -48,50 +56,45 @@ function httpUrlOf(given: unknown): { url: string; isProxy: boolean } {
   return { url: origin + parsed.pathname.replace(/\/(report\/?)?$/, ''), isProxy };
 }
 
+function isListOf(list: unknown, accepts: (item: string) => boolean): list is string[] {
+  return Array.isArray(list) && list.every((item) => typeof item === 'string' && accepts(item));
+}
+
+const CHECKS: Checks<WavefrontOptions> = {
+  url: httpUrlOf,
+  token: (value, option) => (typeof value === 'string' && value.trim() === '') || secret(value, option),
+  source: text,
+  prefix: anyText,
+  distributions: must("a list of 'minute', 'hour' or 'day'", (value) =>
+    isListOf(value, (item) => Object.hasOwn(INTERVAL_MARKS, item)),
+  ),
+  resourceTags: must(
+    `a list of up to ${MOST_RESOURCE_TAGS} attribute names`,
+    (value) => isListOf(value, Boolean) && value.length <= MOST_RESOURCE_TAGS,
+  ),
+  batchSize: integerFrom(1),
+  compression: oneOf('gzip', 'none'),
+  ...DELIVERY_CHECKS,
+};
+
 /** Throws for a wrong option. */
 export function settingsOf(options: WavefrontOptions): Settings {
-  const defaults: Settings = {
-    url: `proxy://localhost:${PROXY_PORT}`,
-    token: '',
-    source: hostname() || 'unknown',
-    prefix: '',
-    distributions: ['minute'],
-    resourceTags: ['service.name', 'service.instance.id'],
-    batchSize: 10_000,
-    compression: 'gzip',
-    timeoutMillis: 10_000,
-    maxRetries: 3,
-  };
-  requireKnownKeys(options, Object.keys(defaults), 'the options of WavefrontExporter');
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  const settings: Settings = { ...defaults, ...Object.fromEntries(given) };
-  const check = (key: keyof Settings, valid: boolean, expected: string): void =>
-    requireOption(valid, `${key} of WavefrontExporter`, expected, settings[key]);
-  const isListOf = (list: unknown, accepts: (item: string) => boolean): boolean =>
-    Array.isArray(list) && list.every((item) => typeof item === 'string' && accepts(item));
-
-  const { url, isProxy } = httpUrlOf(settings.url);
-  const { token, prefix, distributions, resourceTags, batchSize, compression, timeoutMillis, maxRetries } = settings;
-  // A token read from a file ends in a line break.
-  if (typeof token !== 'string' || !/^[!-~]*$/.test(token.trim())) {
-    throw new TypeError('otel-observation: token of WavefrontExporter must be a string of printable ASCII, no blanks.');
-  }
-  requireName(settings.source, 'source of WavefrontExporter');
-  check('prefix', typeof prefix === 'string', 'a string');
-  const isIntervals = isListOf(distributions, (item) => Object.hasOwn(INTERVAL_MARKS, item));
-  check('distributions', isIntervals, "a list of 'minute', 'hour' or 'day'");
-  const isKeys = isListOf(resourceTags, Boolean) && resourceTags.length <= MOST_RESOURCE_TAGS;
-  check('resourceTags', isKeys, `a list of up to ${MOST_RESOURCE_TAGS} attribute names`);
-  check('batchSize', Number.isSafeInteger(batchSize) && batchSize > 0, 'a positive integer');
-  check('compression', compression === 'gzip' || compression === 'none', "'gzip' or 'none'");
-  check('timeoutMillis', isMillis(timeoutMillis), 'a positive number of milliseconds');
-  check('maxRetries', Number.isSafeInteger(maxRetries) && maxRetries >= 0, 'an integer, 0 or more');
+  checkOptions(options, CHECKS, 'WavefrontExporter');
+  const {
+    token = '',
+    source = hostname() || 'unknown',
+    distributions = ['minute'],
+    resourceTags = INSTANCE_TAGS,
+  } = options;
+  const { url, isProxy } = httpUrlOf(options.url ?? `proxy://localhost:${PROXY_PORT}`);
   return {
-    ...settings,
     url,
     token: isProxy ? '' : token.trim(),
-    prefix: prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`,
+    source,
+    prefix: prefixOf(options.prefix),
     distributions: [...new Set(distributions)].sort(),
     resourceTags: [...resourceTags],
+    batchSize: options.batchSize ?? 10_000,
+    compression: options.compression ?? 'gzip',
   };
 }

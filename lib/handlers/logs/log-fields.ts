@@ -1,6 +1,6 @@
 import { type Context, context, isSpanContextValid, trace } from '@opentelemetry/api';
 import { requireOption } from '../../base/options';
-import { observationIn } from '../../observation/live-observation';
+import { observationIn } from '../../observation/observation';
 import { loggedBaggage } from '../baggage';
 
 /** A field that has no value is left out. */

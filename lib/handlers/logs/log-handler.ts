@@ -1,9 +1,7 @@
 import { context as contextApi, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
 import { requireFunction, requireKnownKeys, requireOption } from '../../base/options';
 import type { AttributeSet, TagSet } from '../../model/tags';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationHandler } from '../../observation/extensions';
-import type { ObservationKind } from '../../observation/observation';
+import type { ObservationContext, ObservationHandler, ObservationKind } from '../../observation/types';
 import { exceptionMessageOf } from '../exception';
 import { type LogFields, logFieldsOf } from './log-fields';
 import { logSink } from './log-sink';

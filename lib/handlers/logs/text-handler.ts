@@ -1,7 +1,6 @@
 import { requireFunction, requireKnownKeys } from '../../base/options';
 import type { AttributeSet } from '../../model/tags';
-import type { ObservationContext } from '../../observation/context';
-import type { ObservationHandler } from '../../observation/extensions';
+import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { exceptionMessageOf } from '../exception';
 
 export interface TextHandlerOptions {

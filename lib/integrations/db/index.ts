@@ -13,5 +13,7 @@ export type { DatabaseOptions } from './recording/attachments';
 export { observeRedis, type RedisLike } from './redis/redis';
 export { type KnexLike, observeKnex } from './sql/knex';
 export { type MysqlLike, observeMysql } from './sql/mysql';
+export { observeSql, type SqlStatement, type SqlTarget, startSql } from './sql/other-drivers';
 export { observePg, type PgLike } from './sql/pg';
 export { observePostgres, type PostgresLike } from './sql/postgres';
+export { type SqlDialect, sanitizeSql } from './sql/sanitize';

@@ -1,7 +1,6 @@
 import { observations } from '../../core';
-import { attachOnce, isRecord, requireOption, wrapMethod } from '../../integration';
-import { undoAll, untilClosed } from '../resources/gauges';
-import { runAs } from '../resources/run';
+import { attachOnce, isRecord, requireOption, runAndFollow, undoAll, wrapMethod } from '../../integration';
+import { untilClosed } from '../resources/gauges';
 import { type Destination, type MessagingOptions, type Settings, settingsOf } from './destination';
 import { observesSending, startProcessing, startSending } from './operations';
 import { type Depths, probe, reportDepth } from './probes';
@@ -86,7 +85,7 @@ function send(producer: Partial<Queue>, settings: Settings, jobs: NewJob[], add:
     ...(Array.isArray(job.children) && { children: job.children.map(traced) }),
   });
   const succeed = (added: unknown) => sending.observation.attribute('messaging.message.id', (added as Job)?.id);
-  return runAs({ ...sending, succeed }, () => add(jobs.map(traced)));
+  return runAndFollow({ ...sending, succeed }, () => add(jobs.map(traced)));
 }
 
 function observeProducer(producer: Partial<Queue>, settings: Settings): (() => void)[] {
@@ -157,7 +156,7 @@ function observeWorker(worker: object, destination: Destination): () => void {
           const { name, message } = Object(thrown) as Error;
           if (!POSTPONEMENTS.includes(name) && message !== RATE_LIMITED) running.error(thrown);
         };
-        return runAs({ ...running, error }, () => callProcessJob.apply(this, args));
+        return runAndFollow({ ...running, error }, () => callProcessJob.apply(this, args));
       },
   );
 }

@@ -6,10 +6,11 @@ import {
   requireKnownKeys,
   requireName,
   requireOption,
+  undoAll,
   wrapMethod,
 } from '../../integration';
 import { cacheMeters } from './definitions';
-import { type MeterSpec, optionsOf, reportGauge, rowOf, undoAll } from './gauges';
+import { type MeterSpec, optionsOf, reportGauge, rowOf } from './gauges';
 import { isLruCache, observeLruCache } from './lru-cache';
 
 /** The options of `observeCache`. */

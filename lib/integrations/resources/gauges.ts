@@ -1,5 +1,5 @@
 import { type GaugeRow, type MeterType, meters, type PolledMeter, type Tags } from '../../core';
-import { wrapMethod } from '../../integration';
+import { undoAll, wrapMethod } from '../../integration';
 
 /** A meter that an integration feeds beside its observations. */
 export interface MeterSpec {
@@ -103,11 +103,4 @@ export function untilClosed(owner: object, methods: readonly string[], stop: () 
       ),
     );
   return undoAll([stop, ...unwraps]);
-}
-
-/** One undo for several. */
-export function undoAll(undos: readonly (() => void)[]): () => void {
-  return () => {
-    for (const undo of undos) undo();
-  };
 }

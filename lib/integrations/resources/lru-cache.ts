@@ -1,8 +1,6 @@
 import { type Counter, observations } from '../../core';
-import { isSuppressed, wrapMethod } from '../../integration';
+import { isSuppressed, runAndFollow, undoAll, wrapMethod } from '../../integration';
 import { cacheLoad } from './definitions';
-import { undoAll } from './gauges';
-import { runAs } from './run';
 
 interface LookupOptions {
   allowStale?: boolean;
@@ -70,7 +68,7 @@ export function observeLruCache(cache: LruCache, name: string, counters: Counter
     const isHit = countLookup(key, options as LookupOptions);
     if (isHit || cache.fetchMethod === undefined || isSuppressed()) return write(key, call);
     const load = observations.start({ spec: cacheLoad }, { tags: { cache: name }, spanName: `load ${name}` });
-    return runAs(load, () => write(key, call));
+    return runAndFollow(load, () => write(key, call));
   }
 
   const observers: Record<string, (args: unknown[], call: () => unknown) => unknown> = {

@@ -1,9 +1,8 @@
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { meters, observations } from '../../core';
-import { requireFunction, requireName, sharedMap, warn } from '../../integration';
+import { requireFunction, requireName, runAndFollow, sharedMap, warn } from '../../integration';
 import { scheduledRun, scheduleMeters } from './definitions';
 import { optionsOf } from './gauges';
-import { runAs } from './run';
 
 interface History {
   running: number;
@@ -71,7 +70,7 @@ export function observeSchedule<This, Args extends unknown[], Result>(
         run.stop();
       },
     };
-    return runAs(operation, () => task.apply(this, args)) as Result;
+    return runAndFollow(operation, () => task.apply(this, args)) as Result;
   }
   nameOfObserved.set(observed, name);
   // Some schedulers pass a `done` callback only to a function that declares one.

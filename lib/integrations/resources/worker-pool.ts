@@ -1,8 +1,16 @@
 import { meters, observations, type Timer, type TimerSample } from '../../core';
-import { attachOnce, isSuppressed, requireKnownKeys, requireName, requireOption, wrapMethod } from '../../integration';
+import {
+  attachOnce,
+  isSuppressed,
+  requireKnownKeys,
+  requireName,
+  requireOption,
+  runAndFollow,
+  undoAll,
+  wrapMethod,
+} from '../../integration';
 import { JOB_BUCKETS, poolMeters, poolTask } from './definitions';
-import { type MeterSpec, reportGauge, rowOf, undoAll, untilClosed } from './gauges';
-import { runAs } from './run';
+import { type MeterSpec, reportGauge, rowOf, untilClosed } from './gauges';
 
 /** The options of `observeWorkerPool`. */
 export interface WorkerPoolOptions {
@@ -79,7 +87,7 @@ function observeTasks(pool: WorkerPoolLike, name: string, places: Places): () =>
             task.stop();
           },
         };
-        return runAs(operation, () => run.apply(this, args));
+        return runAndFollow(operation, () => run.apply(this, args));
       },
   );
 }

@@ -1,9 +1,9 @@
 import { defuse, labelOf, reportFailure } from '../../base/callbacks';
 import { requireFunction, requireName, requireOption, show } from '../../base/options';
-import { checkDistribution, type DistributionOptions } from '../../model/distribution-options';
-import type { MeterType } from '../../model/metric-data';
+import { checkDistribution } from '../../model/distribution-options';
+import type { DistributionOptions, MeterType } from '../../model/layout';
 import type { TagSet, Tags } from '../../model/tags';
-import { boundName, boundTags } from '../store/tag-limits';
+import { boundName, boundTags } from '../admission';
 
 /** What tells one series from another, and what a filter may read of it. */
 export interface MeterId {
@@ -58,7 +58,12 @@ function answerOf<T>(answer: T): T {
   return answer;
 }
 
-export function mapId(filters: readonly MeterFilter[], id: MeterId): MeterId {
+/** `bound` makes the tags that a filter gives usable. It gets those that the filter was given too. */
+export function mapId(
+  filters: readonly MeterFilter[],
+  id: MeterId,
+  bound: (name: string, tags: Tags, before: TagSet) => TagSet = (name, tags) => boundTags(name, tags),
+): MeterId {
   return fold(filters, id, (filter, current) => {
     const mapped = answerOf(filter.map?.(current));
     if (mapped === undefined || mapped === current) return current;
@@ -66,7 +71,7 @@ export function mapId(filters: readonly MeterFilter[], id: MeterId): MeterId {
     const name = boundName(mapped.name, () => `The new name of ${show(current.name)}`);
     return {
       name,
-      tags: boundTags(name, mapped.tags ?? current.tags),
+      tags: bound(name, mapped.tags ?? current.tags, current.tags),
       type: id.type,
       unit: String(mapped.unit ?? current.unit),
       description: String(mapped.description ?? current.description),
@@ -82,9 +87,24 @@ export function isAccepted(filters: readonly MeterFilter[], id: MeterId): boolea
   return decision ?? true;
 }
 
+const PROBE = Symbol.for('otel-observation.probe');
+
+/** The same id, for a question about a series that may never be made. It must use up no filter's allowance. */
+export function probeOf(id: MeterId): MeterId {
+  return Object.defineProperty({ ...id }, PROBE, { value: true });
+}
+
+export function isProbe(id: MeterId): boolean {
+  return PROBE in id;
+}
+
 /** The mapped id, or `undefined` if it is denied. Never throws. */
-export function applyFilters(filters: readonly MeterFilter[], id: MeterId): MeterId | undefined {
-  const mapped = mapId(filters, id);
+export function filteredId(
+  filters: readonly MeterFilter[],
+  id: MeterId,
+  bound?: Parameters<typeof mapId>[2],
+): MeterId | undefined {
+  const mapped = mapId(filters, id, bound);
   return isAccepted(filters, mapped) ? mapped : undefined;
 }
 

@@ -1,8 +1,9 @@
 import { isRecord, requireFunction, requireName, requireOption, show } from '../../base/options';
 import { warn } from '../../base/warnings';
-import { checkDistribution, type DistributionOptions } from '../../model/distribution-options';
+import { checkDistribution } from '../../model/distribution-options';
+import type { DistributionOptions } from '../../model/layout';
 import { copyTags, isTagValue, type Tags, type TagValue, tagsKey } from '../../model/tags';
-import { checkFilter, type MeterFilter, type MeterId } from './filter';
+import { checkFilter, isProbe, type MeterFilter, type MeterId } from './filter';
 
 /** The start of a meter's name, or a test of its id. */
 export type MeterMatcher = string | ((id: MeterId) => boolean);
@@ -76,6 +77,7 @@ function rationing(
   const isPast = (id: MeterId): boolean => {
     const key = keyOf(id);
     if (key === undefined || seen.has(key)) return false;
+    if (isProbe(id)) return seen.size >= limit;
     if (seen.size < limit) return !seen.add(key);
     warn('meter-filter-limit', what, `${show(id.name)} has passed a filter's limit of ${limit} ${what}.`);
     return true;

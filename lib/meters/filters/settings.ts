@@ -1,5 +1,7 @@
-import { isRecord, requireKnownKeys, requireOption, show } from '../../base/options';
-import { checkDistribution, DISTRIBUTION_KEYS, type DistributionOptions } from '../../model/distribution-options';
+import { checkOptions, flag } from '../../base/checks';
+import { isRecord, requireOption, show } from '../../base/options';
+import { checkDistribution, DISTRIBUTION_CHECKS } from '../../model/distribution-options';
+import type { DistributionOptions } from '../../model/layout';
 import type { MeterFilter } from './filter';
 
 /** Settings for the meters of a name, and of every name that continues it after a dot. The key `''` is for all. */
@@ -14,10 +16,8 @@ export function settingsFilter(byPrefix: Readonly<Record<string, MeterSettings>>
   const rules = Object.entries(byPrefix)
     .map(([prefix, settings]) => {
       const owner = `meters[${show(prefix)}]`;
-      requireKnownKeys(settings, ['enabled', ...DISTRIBUTION_KEYS], owner);
-      const { enabled } = settings;
-      requireOption(typeof (enabled ?? true) === 'boolean', `enabled of ${owner}`, 'true or false', enabled);
-      return { prefix, enabled, distribution: checkDistribution(settings, owner) };
+      checkOptions(settings, { enabled: flag, ...DISTRIBUTION_CHECKS }, owner);
+      return { prefix, enabled: settings.enabled, distribution: checkDistribution(settings, owner) };
     })
     .sort((a, b) => a.prefix.length - b.prefix.length);
   const rulesFor = (name: string) => rules.filter(({ prefix }) => prefix === '' || `${name}.`.startsWith(`${prefix}.`));

@@ -1,16 +1,13 @@
-import type { Attributes } from '@opentelemetry/api';
-import type { ResourceMetrics, ScopeMetrics } from '@opentelemetry/sdk-metrics';
-import { runInSlices, type Work } from '../../base/slices';
-import { sharingRuns } from '../../base/tasks';
+import type { Work } from '../../base/tasks';
+import { runInSlices, sharingRuns, takingTurns } from '../../base/tasks';
 import { warn } from '../../base/warnings';
-import { takingTurns } from '../../export/push/lifecycle';
+import type { Point } from '../../model/point';
+import type { TagSet } from '../../model/tags';
 import { Member, type WorkerLink } from './member';
-import { byScope, isTotal, mergePresent } from './merging';
-import { flatten, type ScopedMetric } from './packing';
-import type { Source } from './total';
-import { WorkerTotals } from './worker-totals';
+import { isTotal, mergePresent, presentOf } from './present';
+import { Source, WorkerTotals } from './worker-totals';
 
-export type Reader = () => Promise<ResourceMetrics>;
+export type Reader = () => Promise<readonly Point[]>;
 
 /**
  * Merges the metrics of a main thread with those of its workers. Like the meters, it outlives a setup, so that a
@@ -21,24 +18,22 @@ export class Hub {
   readOwn: Reader;
   /** Whether its own gauges get their tags before any worker has joined, so that they never change series. */
   isExpectingWorkers = false;
-  private readonly ownTags: Attributes;
-  private readonly own: Source = { round: 0 };
-  private ownGauges: readonly ScopedMetric[] = [];
+  private readonly ownTags: TagSet;
+  private readonly own: Source = new Source();
+  private ownGauges: readonly Point[] = [];
   private readonly members = new Set<Member>();
   private hasHadMembers = false;
   private readonly totals = new WorkerTotals();
   private readonly afterEarlierWork = takingTurns();
   /** One at a time, because the totals would take an older reading after a newer one for a restart. */
   private readonly refreshOwn = sharingRuns(async () => {
-    const { resource, scopeMetrics } = await this.readOwn();
-    const metrics = flatten(scopeMetrics);
-    this.ownGauges = metrics.filter((scoped) => !isTotal(scoped));
-    this.change(this.totals.update(this.own, metrics.filter(isTotal)));
-    return resource;
+    const points = await this.readOwn();
+    this.ownGauges = presentOf(points);
+    this.change(this.totals.update(this.own, points.filter(isTotal)));
   });
   private readonly merged = sharingRuns(() => this.inTurn(this.merge()));
 
-  constructor(readOwn: Reader, ownTags: Attributes) {
+  constructor(readOwn: Reader, ownTags: TagSet) {
     this.readOwn = readOwn;
     this.ownTags = ownTags;
   }
@@ -59,17 +54,17 @@ export class Hub {
   }
 
   /** Waits up to `millis` for the workers. */
-  async collect(millis: number): Promise<ResourceMetrics> {
+  async collect(millis: number): Promise<readonly Point[]> {
     if (!this.hasHadMembers && !this.isExpectingWorkers) return this.readOwn();
     const answers = Array.from(this.members, (member) => member.refresh(millis));
-    const [resource] = await Promise.all([this.refreshOwn(), ...answers]);
-    return { resource, scopeMetrics: await this.merged() };
+    await Promise.all([this.refreshOwn(), ...answers]);
+    return this.merged();
   }
 
-  private *merge(): Work<ScopeMetrics[]> {
-    const own = { tags: this.ownTags, metrics: this.ownGauges };
+  private *merge(): Work<Point[]> {
+    const own = { tags: this.ownTags, points: this.ownGauges };
     const present = [own, ...Array.from(this.members, (member) => member.present)];
-    return byScope([...(yield* this.totals.read()), ...(yield* mergePresent(present))]);
+    return [...(yield* this.totals.read()), ...(yield* mergePresent(present))];
   }
 
   private change(work: Work<void>): void {

@@ -1,7 +1,8 @@
 import cluster from 'node:cluster';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { shared } from '../../base/shared';
-import type { FlushableReader } from '../../export/push/lifecycle';
+import { undoAll } from '../../base/undo';
+import type { FlushableReader } from '../../export/flush';
 import type { ClusterOptions } from '../options';
 import { Hub, type Reader } from './hub';
 import { acceptProcesses, linkToPrimary, WORKER_TAG } from './processes';
@@ -52,9 +53,7 @@ export function createCluster(options: ClusterOptions, read: Reader): Cluster {
       hub.isExpectingWorkers = isPrimary && !isImplied;
       const undos = isPrimary ? [acceptThreads(hub), acceptProcesses(hub)] : [acceptThreads(hub)];
       if (isPrimary && socket !== undefined) undos.push(acceptOverSocket(hub, socket));
-      return () => {
-        for (const undo of undos) undo();
-      };
+      return undoAll(undos);
     },
   };
 }

@@ -1,34 +1,36 @@
-import type { Attributes } from '@opentelemetry/api';
 import { warn } from '../../base/warnings';
-import { isTotal, type Present, upMetric } from './merging';
+import type { Point } from '../../model/point';
+import type { TagSet } from '../../model/tags';
 import type { Message, ReportEnd, Send } from './messages';
-import { type ScopedMetric, unpack } from './packing';
-import type { Source } from './total';
+import { unpack } from './packing';
+import type { Present } from './present';
+import { isTotal, presentOf, upPoint } from './present';
+import { Source } from './worker-totals';
 
 /** How a parent reaches one of its workers. */
 export interface WorkerLink {
   /** What messages call it. */
   readonly name: string;
   /** What tells its gauges from those of the others. */
-  readonly tags: Attributes;
+  readonly tags: TagSet;
   readonly send: Send;
 }
 
 /** A worker as its parent sees it. It has one question open at a time, so a hung one makes nothing pile up. */
-export class Member implements Source {
-  round = 0;
+export class Member extends Source {
   private readonly link: WorkerLink;
-  private readonly keepTotals: (totals: readonly ScopedMetric[]) => void;
+  private readonly keepTotals: (totals: readonly Point[]) => void;
   private state: 'up' | 'silent' | 'shut down' | 'gone' = 'up';
-  private parts: ScopedMetric[] = [];
-  private gauges: readonly ScopedMetric[] = [];
+  private parts: Point[] = [];
+  private gauges: readonly Point[] = [];
   /** Those who wait for the open question, if there is one. */
   private asking: Set<() => void> | undefined;
   /** Those who came after it was asked, and would get old news from its answer. */
   private waiting = new Set<() => void>();
   private patienceMillis = 0;
 
-  constructor(link: WorkerLink, keepTotals: (totals: readonly ScopedMetric[]) => void) {
+  constructor(link: WorkerLink, keepTotals: (totals: readonly Point[]) => void) {
+    super();
     this.link = link;
     this.keepTotals = keepTotals;
   }
@@ -36,8 +38,8 @@ export class Member implements Source {
   /** Everything of its latest report but the totals. */
   get present(): Present {
     const { tags } = this.link;
-    if (this.state === 'up') return { tags, metrics: [...this.gauges, upMetric(true)] };
-    return { tags, metrics: this.state === 'silent' ? [upMetric(false)] : [] };
+    if (this.state === 'up') return { tags, points: [...this.gauges, upPoint(true)] };
+    return { tags, points: this.state === 'silent' ? [upPoint(false)] : [] };
   }
 
   /** Asks for a report. Resolves when it has come, the worker is gone, or the time is up. */
@@ -63,7 +65,7 @@ export class Member implements Source {
   receive(message: Message): void {
     if (this.state === 'gone') return;
     try {
-      if (message.kind === 'part') this.parts.push(...message.metrics.map(unpack));
+      if (message.kind === 'part') this.parts.push(...message.metrics.flatMap(unpack));
       else if (message.kind === 'end') this.takeReport(message);
       else if (message.kind === 'join') this.welcome();
     } catch (cause) {
@@ -74,6 +76,7 @@ export class Member implements Source {
   /** A report that was under way is discarded. */
   leave(state: 'shut down' | 'gone'): void {
     this.state = state;
+    this.isUp = false;
     this.parts = [];
     this.gauges = [];
     for (const done of [...(this.asking ?? []), ...this.waiting]) done();
@@ -95,11 +98,12 @@ export class Member implements Source {
   }
 
   private takeReport({ id, isWhole, isAnswer, isLast }: ReportEnd): void {
-    const metrics = this.parts.splice(0);
+    const points = this.parts.splice(0);
     if (isWhole) {
       this.state = 'up';
-      this.gauges = metrics.filter((scoped) => !isTotal(scoped));
-      this.keepTotals(metrics.filter(isTotal));
+      this.isUp = true;
+      this.gauges = presentOf(points);
+      this.keepTotals(points.filter(isTotal));
     } else if (!isLast) this.fallSilent('could not read its meters');
     void this.link.send({ kind: 'received', id });
     if (isLast) this.leave('shut down');
@@ -112,6 +116,7 @@ export class Member implements Source {
 
   private fallSilent(problem: string): void {
     this.state = 'silent';
+    this.isUp = false;
     const { name } = this.link;
     const effect = 'Until it reports again, scrapes hold its last totals and none of its gauges.';
     warn('worker-silent', name, `The ${name} ${problem}. ${effect} See otel_observation.cluster.up.`);

@@ -1,114 +1,89 @@
-import type { Attributes, HrTime } from '@opentelemetry/api';
-import type { InstrumentationScope } from '@opentelemetry/core';
-import { DataPointType, type Histogram, type MetricData, type ScopeMetrics } from '@opentelemetry/sdk-metrics';
-import { originOf, type Point } from '../../export/data/metric-fields';
-import { asText } from '../../export/prometheus/labels';
-import type { Exemplars } from '../../model/metric-data';
+// Points in a form that JSON keeps, for their way from a worker to its parent.
 
-export interface ScopedMetric {
-  readonly scope: InstrumentationScope;
-  readonly metric: MetricData;
-}
+import { asText } from '../../export/prometheus/labels';
+import { ExponentialHistogram } from '../../model/exponential';
+import type { MetricInfo } from '../../model/point';
+import { NONE, Point } from '../../model/point';
+import type { TagSet } from '../../model/tags';
 
 /** JSON has no NaN and no infinities, so those travel as text. */
 type PackedNumber = number | string;
 
-interface PackedHistogram {
-  readonly count: number;
-  readonly sum: PackedNumber | undefined;
-  readonly counts: number[];
+interface PackedPoint
+  extends Pick<Point, 'since' | 'time' | 'count' | 'counts' | 'percentiles' | 'exemplars' | 'tags'> {
+  readonly sum: PackedNumber;
+  readonly max: PackedNumber;
+  readonly recentMax: number;
   /** Left out where they are those of the point before. */
   readonly boundaries: PackedNumber[] | undefined;
+  readonly exponential: object | undefined;
 }
 
-interface PackedPoint {
-  readonly tags: Attributes;
-  readonly value: PackedNumber | PackedHistogram;
-  readonly exemplars: Exemplars | undefined;
-  readonly exponential: Point['exponential'];
-}
-
-/** Some points of one metric, in a form that JSON keeps. Their times are left out, since a scrape shows none. */
+/** Some points of one metric. */
 export interface PackedMetric {
-  readonly scope: InstrumentationScope;
-  readonly head: Omit<MetricData, 'dataPoints'>;
-  readonly points: readonly PackedPoint[];
+  readonly metric: MetricInfo;
+  readonly rows: PackedPoint[];
 }
 
 /** A message is encoded and decoded in one go, which for this many takes a few milliseconds. */
 const POINTS_PER_PART = 500;
 
-export const NO_TIME: HrTime = [0, 0];
-
-export function flatten(scopeMetrics: readonly ScopeMetrics[]): ScopedMetric[] {
-  return scopeMetrics.flatMap(({ scope, metrics }) => metrics.map((metric) => ({ scope, metric })));
-}
-
 function packNumber(value: number): PackedNumber {
   return Number.isFinite(value) ? value : String(value);
 }
 
-function packTags(attributes: Attributes): Attributes {
+function packTags(tags: TagSet): TagSet {
   const isPlain = (value: unknown): boolean => typeof value === 'string' || value === !!value || Number.isFinite(value);
-  if (Object.values(attributes).every(isPlain)) return attributes;
-  const entries = Object.entries(attributes);
-  return Object.fromEntries(entries.map(([key, value]) => [key, isPlain(value) ? value : asText(value)]));
+  if (Object.values(tags).every(isPlain)) return tags;
+  return Object.fromEntries(Object.entries(tags).map(([key, value]) => [key, isPlain(value) ? value : asText(value)]));
 }
 
-function packPoints(points: readonly Point[]): PackedPoint[] {
-  let last: number[] | undefined;
-  const packHistogram = ({ count, sum, buckets }: Histogram): PackedHistogram => {
-    const boundaries = buckets.boundaries === last ? undefined : buckets.boundaries.map(packNumber);
-    last = buckets.boundaries;
-    return { count, sum: sum && packNumber(sum), counts: buckets.counts, boundaries };
-  };
-  return points.map(({ attributes, value, exemplars, exponential }) => ({
-    tags: packTags(attributes),
-    value: typeof value === 'number' ? packNumber(value) : packHistogram(value as Histogram),
-    exemplars,
-    exponential,
-  }));
+function packMetric(metric: MetricInfo): MetricInfo {
+  const { foreign } = metric;
+  return foreign
+    ? { ...metric, foreign: { ...foreign, descriptor: { valueType: foreign.descriptor.valueType } } }
+    : metric;
 }
 
-function headOf(metric: MetricData): PackedMetric['head'] {
-  const { dataPoints: _, ...head } = metric;
-  const { name, unit, description, valueType } = metric.descriptor;
-  const descriptor = { name, unit, description, valueType, origin: originOf(metric) };
-  return { ...head, descriptor };
-}
-
-/** Cuts a reading into parts, each small enough to send without holding either event loop. */
-export function* pack(metrics: readonly ScopedMetric[]): Generator<PackedMetric[]> {
-  let part: PackedMetric[] = [];
-  let size = 0;
-  for (const { scope, metric } of metrics) {
-    if (metric.dataPointType === DataPointType.EXPONENTIAL_HISTOGRAM) continue;
-    for (let start = 0; start < metric.dataPoints.length; start += POINTS_PER_PART) {
-      const points = packPoints(metric.dataPoints.slice(start, start + POINTS_PER_PART));
-      part.push({ scope, head: headOf(metric), points });
-      size += points.length;
-      if (size < POINTS_PER_PART) continue;
-      yield part;
-      part = [];
-      size = 0;
+/** Cuts a collection into parts, each small enough to send without holding either event loop. */
+export function* pack(points: readonly Point[]): Generator<PackedMetric[]> {
+  for (let start = 0; start < points.length; start += POINTS_PER_PART) {
+    const part: PackedMetric[] = [];
+    let last: Point | undefined;
+    for (const point of points.slice(start, start + POINTS_PER_PART)) {
+      const { metric, since, time, count, counts, recentMax, percentiles, exemplars, exponential } = point;
+      if (metric !== last?.metric) part.push({ metric: packMetric(metric), rows: [] });
+      const boundaries =
+        metric === last?.metric && point.boundaries === last.boundaries ? undefined : point.boundaries.map(packNumber);
+      const amounts = { sum: packNumber(point.sum), max: packNumber(point.max), recentMax };
+      part.at(-1)?.rows.push({
+        tags: packTags(point.tags),
+        since,
+        time,
+        count,
+        ...amounts,
+        boundaries,
+        counts,
+        percentiles,
+        exemplars,
+        exponential,
+      });
+      last = point;
     }
+    yield part;
   }
-  if (size > 0) yield part;
 }
 
-export function unpack({ scope, head, points }: PackedMetric): ScopedMetric {
-  let last: number[] = [];
-  const unpackHistogram = ({ count, sum, counts, boundaries }: PackedHistogram): Histogram => {
-    last = boundaries?.map(Number) ?? last;
-    return { count, sum: sum === undefined ? sum : Number(sum), buckets: { boundaries: last, counts } };
-  };
-  const dataPoints = points.map(({ tags, value, exemplars, exponential }) => ({
-    attributes: tags,
-    startTime: NO_TIME,
-    endTime: NO_TIME,
-    value: typeof value === 'object' ? unpackHistogram(value) : Number(value),
-    exemplars,
-    exponential,
-  }));
-  return { scope, metric: { ...head, dataPoints } as MetricData };
+export function unpack({ metric, rows }: PackedMetric): Point[] {
+  let boundaries: readonly number[] = NONE;
+  return rows.map((row) => {
+    boundaries = row.boundaries?.map(Number) ?? boundaries;
+    const exponential = row.exponential && Object.assign(new ExponentialHistogram(), row.exponential);
+    return Object.assign(new Point(metric), row, {
+      sum: Number(row.sum),
+      max: Number(row.max),
+      boundaries,
+      exponential,
+    });
+  });
 }

@@ -1,10 +1,10 @@
-import type { ResourceMetrics } from '@opentelemetry/sdk-metrics';
 import { nextTurn } from '../../base/platform';
-import { sharingRuns } from '../../base/tasks';
+import { ignore, sharingRuns, withDeadline } from '../../base/tasks';
 import { warn } from '../../base/warnings';
-import { type FlushableReader, ignore, withDeadline } from '../../export/push/lifecycle';
+import type { FlushableReader } from '../../export/flush';
+import type { Point } from '../../model/point';
 import type { Message, Send } from './messages';
-import { flatten, pack } from './packing';
+import { pack } from './packing';
 
 /** How a worker reaches its parent. */
 export interface ParentLink {
@@ -17,7 +17,7 @@ export interface ParentLink {
 
 /** What one setup offers to the parent. */
 interface Offer {
-  read(millis: number): Promise<ResourceMetrics>;
+  read(millis: number): Promise<readonly Point[]>;
   readonly timeoutMillis: number;
   isEnding: boolean;
 }
@@ -107,8 +107,8 @@ export class Uplink {
     let isWhole = false;
     this.askedMillis = undefined;
     try {
-      const { scopeMetrics } = await offer.read(Math.ceil((askedMillis ?? offer.timeoutMillis) * SHARE_FOR_THREADS));
-      for (const metrics of pack(flatten(scopeMetrics))) {
+      const points = await offer.read(Math.ceil((askedMillis ?? offer.timeoutMillis) * SHARE_FOR_THREADS));
+      for (const metrics of pack(points)) {
         if (!(await link.send({ kind: 'part', metrics }))) throw new Error('it is not connected');
         await nextTurn();
       }

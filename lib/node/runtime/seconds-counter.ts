@@ -1,7 +1,7 @@
 import { shared } from '../../base/shared';
+import type { MeterOptions } from '../../meters/declarations';
 import { meters } from '../../meters/global';
 import type { Meter } from '../../meters/registry';
-import type { MeterOptions } from '../../meters/store/declarations';
 import { tagsKey } from '../../model/tags';
 
 /** The totals as they were last read, by name and tags. */

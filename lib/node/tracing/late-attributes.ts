@@ -1,6 +1,6 @@
 import type { Attributes, Span, Tracer, TracerProvider } from '@opentelemetry/api';
 import type { Sampler, SpanProcessor } from '@opentelemetry/sdk-trace-base';
-import type { ObservationTracer } from '../../handlers/tracing/tracing-handler';
+import type { ObservationTracer } from '../../handlers/tracing';
 import { type AttributeSet, NO_TAGS, type TagSet } from '../../model/tags';
 
 /** By name, because the application's samplers come from its own copy of the SDK. A subclass may read anything. */

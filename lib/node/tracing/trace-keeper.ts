@@ -1,7 +1,9 @@
-import { SpanStatusCode, TraceFlags } from '@opentelemetry/api';
+import { type SpanContext, SpanStatusCode, TraceFlags } from '@opentelemetry/api';
 import { type ReadableSpan, type Sampler, SamplingDecision, type SpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { warn } from '../../base/warnings';
-import { heapBytesOfSpan } from '../../export/push/span-processor';
+import type { Flushable } from '../../export/flush';
+import { holdSpan } from '../../export/held-spans';
+import { Losses } from '../../export/losses';
 import type { KeepTracesOptions } from '../options';
 
 const DEFAULT_MAX_SPANS = 10_000;
@@ -45,9 +47,12 @@ function asSampled(span: ReadableSpan): ReadableSpan {
 }
 
 /** Holds the spans that were not sampled, and hands a trace's spans to the exporters once one has failed or was slow. */
-export class TraceKeeper implements SpanProcessor {
+export class TraceKeeper implements SpanProcessor, Flushable {
+  readonly name = 'keepTraces';
   /** Spans that are missing from kept traces. */
-  dropped = 0;
+  private readonly losses = new Losses('spans', this.name);
+  /** Work that a trace has left behind holds its parent's context, and so finds the trace even after it was forgotten. */
+  private readonly bySpan = new WeakMap<SpanContext, LocalTrace>();
   private readonly exporting: readonly SpanProcessor[];
   private readonly failed: boolean;
   private readonly slowerThanMillis: number;
@@ -70,14 +75,21 @@ export class TraceKeeper implements SpanProcessor {
     this.maxBytes = options.maxBytes ?? DEFAULT_MAX_BYTES;
   }
 
+  get dropped(): number {
+    return this.losses.total;
+  }
+
   onStart(span: ReadableSpan): void {
-    if (!isSampled(span)) this.runningTrace(span.spanContext().traceId).runningSpans++;
+    if (isSampled(span)) return;
+    const trace = this.runningTrace(span.spanContext().traceId, span.parentSpanContext);
+    trace.runningSpans++;
+    this.bySpan.set(span.spanContext(), trace);
   }
 
   onEnd(span: ReadableSpan): void {
     if (isSampled(span)) return;
     const id = span.spanContext().traceId;
-    const trace = this.runningTrace(id);
+    const trace = this.runningTrace(id, span.spanContext());
     if (!trace.isKept && this.matters(span)) this.keep(id, trace);
     if (trace.isKept) this.export(span);
     else this.hold(trace, span);
@@ -89,14 +101,24 @@ export class TraceKeeper implements SpanProcessor {
 
   async shutdown(): Promise<void> {}
 
+  async drain(): Promise<void> {
+    this.losses.report('last');
+  }
+
+  async close(): Promise<void> {
+    this.losses.report('ever');
+  }
+
+  abandon(): void {}
+
   private matters({ status, duration: [seconds, nanos] }: ReadableSpan): boolean {
     return (this.failed && status.code === SpanStatusCode.ERROR) || seconds * 1e3 + nanos / 1e6 > this.slowerThanMillis;
   }
 
-  private runningTrace(id: string): LocalTrace {
+  private runningTrace(id: string, relative: SpanContext | undefined): LocalTrace {
     const known = this.running.get(id);
     if (known !== undefined) return known;
-    const earlier = this.ended.get(id) ?? this.endedEarlier.get(id);
+    const earlier = this.ended.get(id) ?? this.endedEarlier.get(id) ?? (relative && this.bySpan.get(relative));
     if (earlier !== undefined && !this.ended.delete(id)) this.endedEarlier.delete(id);
     const trace = earlier ?? { spans: [], bytes: 0, runningSpans: 0, evictedSpans: 0, isKept: this.keptIds.has(id) };
     if (this.running.size >= this.maxSpans) this.forgetOldestRunning();
@@ -105,7 +127,7 @@ export class TraceKeeper implements SpanProcessor {
   }
 
   private hold(trace: LocalTrace, span: ReadableSpan): void {
-    const bytes = heapBytesOfSpan(span);
+    const bytes = holdSpan(span);
     trace.spans.push(span);
     trace.bytes += bytes;
     this.spans++;
@@ -126,7 +148,7 @@ export class TraceKeeper implements SpanProcessor {
     for (const span of this.release(trace)) this.export(span);
     if (this.keptIds.add(id).size > this.maxSpans) this.keptIds.delete(this.keptIds.values().next().value as string);
     if (trace.evictedSpans === 0) return;
-    this.dropped += trace.evictedSpans;
+    this.losses.count(trace.evictedSpans, 'queue_full', 'there was no room for the first spans of a trace');
     const fix = 'Raise keepTraces.maxSpans or keepTraces.maxBytes.';
     warn('kept-trace-incomplete', '', `A trace was kept without its first spans, for which there was no room. ${fix}`);
   }
@@ -143,7 +165,7 @@ export class TraceKeeper implements SpanProcessor {
   }
 
   private forgetEndedEarlier(): void {
-    for (const trace of this.endedEarlier.values()) this.release(trace);
+    for (const trace of this.endedEarlier.values()) this.evict(trace);
     this.endedEarlier = this.ended;
     this.ended = new Map();
   }
@@ -152,7 +174,7 @@ export class TraceKeeper implements SpanProcessor {
   private forgetOldestRunning(): void {
     for (const [id, trace] of this.running) {
       if (this.running.size < this.maxSpans * 0.9) return;
-      this.release(trace);
+      this.evict(trace);
       this.running.delete(id);
     }
   }
@@ -168,7 +190,11 @@ export class TraceKeeper implements SpanProcessor {
     if (!this.isOver(1)) return;
     for (const trace of [...this.running.values()].sort((a, b) => b.bytes - a.bytes)) {
       if (!this.isOver(0.9)) return;
-      trace.evictedSpans += this.release(trace).length;
+      this.evict(trace);
     }
+  }
+
+  private evict(trace: LocalTrace): void {
+    trace.evictedSpans += this.release(trace).length;
   }
 }

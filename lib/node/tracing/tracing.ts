@@ -1,8 +1,8 @@
 import type { TracerProvider } from '@opentelemetry/api';
 import type { Resource } from '@opentelemetry/resources';
 import { BasicTracerProvider, type SpanProcessor } from '@opentelemetry/sdk-trace-base';
-import type { Flushable } from '../../export/push/lifecycle';
-import type { ExportingSpanProcessor } from '../../export/push/span-processor';
+import type { Flushable } from '../../export/flush';
+import type { ExportingSpanProcessor } from '../../export/span-processor';
 import type { SetupOptions } from '../options';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
 import { spanIds } from './span-ids';
@@ -50,7 +50,7 @@ export function createTracing(
   return {
     provider,
     handlerProvider: ignoresAttributes(options.sampler) ? late.providerOver(provider) : provider,
-    flushables: [...spanProcessors.map(flushableOf), ...exporting],
+    flushables: [...spanProcessors.map(flushableOf), ...keepers, ...exporting],
     droppedSpans: () => [...keepers, ...exporting].reduce((sum, { dropped }) => sum + dropped, 0),
   };
 }

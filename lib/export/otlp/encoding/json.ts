@@ -1,6 +1,6 @@
 // OTLP's JSON is made from its protobuf form, so there is one encoder for each signal, and queues stay compact.
 import type { Signal } from '../../../base/environment';
-import type { Work } from '../../../base/slices';
+import type { Work } from '../../../base/tasks';
 import { FieldReader } from './reader';
 import { type Field, type Message, REQUESTS } from './schema';
 

@@ -5,10 +5,12 @@ import { setting } from '../../../base/environment';
 import { redact } from '../../../base/redact';
 import { exceptionAttributes } from '../../../handlers/exception';
 import type { LogRecord } from '../../../handlers/logs/log-sink';
+import type { Scope } from '../../../model/point';
+import type { Chunks } from '../../chunks';
 import type { Endpoint } from '../endpoint';
-import { type Encoded, type Envelope, ItemWriter, type Scope, scopeEnvelope } from './request';
-import { fitted } from './truncation';
+import { addRecord, type Envelope, scopeEnvelope } from './request';
 import { plainValueOf } from './values';
+import { OtlpWriter } from './writer';
 
 function hrTimeOf(time: TimeInput | undefined, fallback: HrTime): HrTime {
   return time === undefined || Number.isNaN(time) ? fallback : timeInputToHrTime(time);
@@ -18,7 +20,7 @@ function hrTimeOf(time: TimeInput | undefined, fallback: HrTime): HrTime {
 export class LogEncoder {
   private readonly endpoint: Endpoint;
   private readonly resource: Resource;
-  private readonly writer = new ItemWriter();
+  private readonly writer = new OtlpWriter();
   private readonly maxValueLength: number;
   private readonly maxAttributes =
     setting('OTEL_LOGRECORD_ATTRIBUTE_COUNT_LIMIT') ?? setting('OTEL_ATTRIBUTE_COUNT_LIMIT') ?? 128;
@@ -37,7 +39,7 @@ export class LogEncoder {
     return scopeEnvelope(this.resource, scope);
   }
 
-  encode(record: LogRecord, envelope: Envelope): Encoded {
+  encode(record: LogRecord, envelope: Envelope, into: Chunks): void {
     // All copying comes first, because it runs the application's getters, which may log.
     const { exception, severityNumber = 0, severityText, eventName } = record;
     const given = Object.entries({
@@ -51,7 +53,7 @@ export class LogEncoder {
     const time = hrTimeOf(record.timestamp, observed);
 
     const { writer } = this;
-    const begun = writer.beginItem(2);
+    writer.beginItem();
     writer.time(1, time);
     writer.count(2, severityNumber | 0);
     writer.optionalString(3, severityText);
@@ -67,6 +69,6 @@ export class LogEncoder {
     }
     writer.time(11, observed);
     writer.optionalString(12, eventName);
-    return fitted(writer.endItem(begun, envelope), this.endpoint);
+    addRecord(into, envelope, writer.endItem(2), this.endpoint);
   }
 }

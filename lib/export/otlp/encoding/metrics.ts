@@ -1,28 +1,27 @@
 // The field numbers are those of `metrics.proto`.
 import { ValueType } from '@opentelemetry/api';
-import { millisToHrTime } from '@opentelemetry/core';
-import {
-  AggregationTemporality,
-  DataPointType,
-  type ExponentialHistogram,
-  type Histogram,
-  type MetricData,
-  type ResourceMetrics,
-} from '@opentelemetry/sdk-metrics';
-import type { Work } from '../../../base/slices';
-import type { Exemplars } from '../../../model/metric-data';
-import type { Point } from '../../data/metric-fields';
-import { type Encoded, type Envelope, headOf, ItemWriter, scopeEnvelope } from './request';
-import type { OtlpWriter } from './writer';
+import type { Resource } from '@opentelemetry/resources';
+import type { Work } from '../../../base/tasks';
+import type { ExponentialHistogram } from '../../../model/exponential';
+import type { Exemplars, MetricInfo, Points, Scope, Shape } from '../../../model/point';
+import { NONE, type Point, SCOPE_NAME, shapesOf } from '../../../model/point';
+import type { TagSet } from '../../../model/tags';
+import type { Chunks } from '../../chunks';
+import type { Envelope } from './request';
+import { fieldsOf, scopeEnvelope } from './request';
+import { OtlpWriter } from './writer';
 
-const POINTS_PER_STEP = 16;
+/** The field of a metric that holds its data. */
+const DATA_FIELDS = { gauge: 5, counter: 7, upDownCounter: 7, histogram: 9, exponential: 10 } as const;
+/** The field of a data point that holds an attribute. */
+const [NUMBER_TAGS, HISTOGRAM_TAGS, EXPONENTIAL_TAGS] = [7, 9, 1];
 
 function writeExemplars(writer: OtlpWriter, field: number, exemplars: Exemplars | undefined): void {
   if (exemplars === undefined) return;
   for (const exemplar of exemplars) {
     if (!exemplar) continue;
     const start = writer.begin(field);
-    writer.time(2, millisToHrTime(exemplar.time));
+    writer.millis(2, exemplar.time);
     writer.double(3, exemplar.value);
     writer.id(4, exemplar.spanId, 8);
     writer.id(5, exemplar.traceId, 16);
@@ -30,98 +29,148 @@ function writeExemplars(writer: OtlpWriter, field: number, exemplars: Exemplars 
   }
 }
 
-function writeNumber(writer: OtlpWriter, point: Point, { descriptor }: MetricData): void {
-  const value = point.value as number;
-  writer.attributes(7, point.attributes);
-  const isInteger = descriptor.valueType === ValueType.INT && Number.isInteger(value) && Math.abs(value) < 2 ** 63;
-  if (isInteger) writer.fixed64(6, value);
-  else writer.double(4, value);
-  writeExemplars(writer, 5, point.exemplars);
-}
-
-function writeTotals(writer: OtlpWriter, { count, sum, min, max }: Omit<Histogram, 'buckets'>, minField: number): void {
+function writeTotals(writer: OtlpWriter, { count, sum, min, max }: Point, minField: number): void {
   writer.fixed64(4, count);
-  if (sum !== undefined) writer.double(5, sum);
-  if (min !== undefined) writer.double(minField, min);
-  if (max !== undefined) writer.double(minField + 1, max);
+  if (!Number.isNaN(sum)) writer.double(5, sum);
+  if (!Number.isNaN(min)) writer.double(minField, min);
+  if (!Number.isNaN(max)) writer.double(minField + 1, max);
 }
 
-function writeHistogram(writer: OtlpWriter, point: Point): void {
-  const value = point.value as Histogram;
-  const { counts, boundaries } = value.buckets;
-  writer.attributes(9, point.attributes);
-  writeTotals(writer, value, 11);
-  if (counts.length > 0) writer.packedFixed64(6, counts);
-  if (boundaries.length > 0) writer.packedDoubles(7, boundaries);
-  writeExemplars(writer, 8, point.exemplars);
-}
-
-function writeBuckets(writer: OtlpWriter, field: number, buckets: ExponentialHistogram['positive']): void {
+function writeBuckets(writer: OtlpWriter, field: number, side: ExponentialHistogram | undefined): void {
   const start = writer.begin(field);
-  writer.zigzag(1, buckets.offset);
-  if (buckets.bucketCounts.length > 0) {
+  writer.zigzag(1, side?.offset ?? 0);
+  if (side !== undefined && side.counts.length > 0) {
     const counts = writer.begin(2);
-    for (const count of buckets.bucketCounts) writer.rawVarint(count);
+    for (const count of side.counts) writer.rawVarint(count);
     writer.end(counts);
   }
   writer.end(start);
 }
 
 function writeExponential(writer: OtlpWriter, point: Point): void {
-  const value = point.value as ExponentialHistogram;
-  writer.attributes(1, point.attributes);
-  writeTotals(writer, value, 12);
-  writer.zigzag(6, value.scale);
-  writer.fixed64(7, value.zeroCount);
-  writeBuckets(writer, 8, value.positive);
-  writeBuckets(writer, 9, value.negative);
+  const histogram = (point.exponential ?? point.atMean()).coarsened();
+  writeTotals(writer, point, 12);
+  writer.zigzag(6, histogram.scale);
+  writer.fixed64(7, histogram.zeroCount);
+  writeBuckets(writer, 8, histogram);
+  writeBuckets(writer, 9, histogram.negative);
   writeExemplars(writer, 11, point.exemplars);
 }
 
-const TYPES = {
-  [DataPointType.GAUGE]: { field: 5, writePoint: writeNumber },
-  [DataPointType.SUM]: { field: 7, writePoint: writeNumber },
-  [DataPointType.HISTOGRAM]: { field: 9, writePoint: writeHistogram },
-  [DataPointType.EXPONENTIAL_HISTOGRAM]: { field: 10, writePoint: writeExponential },
-};
-
-function isDeltaMetric({ dataPointType, aggregationTemporality }: MetricData): boolean {
-  return dataPointType !== DataPointType.GAUGE && aggregationTemporality === AggregationTemporality.DELTA;
+function envelopeOf(
+  scope: Envelope,
+  metric: MetricInfo,
+  { name, description, unit, kind, statistic }: Shape,
+): Envelope {
+  const isDelta = metric.isDelta === true && statistic === 'value' && kind !== 'gauge';
+  const described = fieldsOf((writer) => {
+    writer.optionalString(1, name);
+    writer.optionalString(2, description);
+    writer.optionalString(3, unit);
+  });
+  const fields = fieldsOf((writer) => {
+    if (kind !== 'gauge') writer.varint(2, isDelta ? 1 : 2);
+    if (kind === 'counter') writer.varint(3, 1);
+  });
+  const field = DATA_FIELDS[kind === 'histogram' && metric.isExponential ? 'exponential' : kind];
+  return { parent: { parent: scope, field: 2, fields: described, isTotal: true }, field, fields, isTotal: !isDelta };
 }
 
-function dataEnvelope(scope: Envelope, metric: MetricData): Envelope {
-  const description = headOf((writer) => {
-    writer.optionalString(1, metric.descriptor.name);
-    writer.optionalString(2, metric.descriptor.description);
-    writer.optionalString(3, metric.descriptor.unit);
-  });
-  const head = headOf((writer) => {
-    if (metric.dataPointType !== DataPointType.GAUGE) writer.varint(2, isDeltaMetric(metric) ? 1 : 2);
-    if (metric.dataPointType === DataPointType.SUM && metric.isMonotonic) writer.varint(3, 1);
-  });
-  return { parent: { parent: scope, field: 2, head: description }, field: TYPES[metric.dataPointType].field, head };
-}
+/** Writes each point as an item for each of its metrics. What those items share is encoded once. */
+class MetricEncoder {
+  private readonly resource: Resource;
+  private readonly into: Chunks;
+  private readonly writer = new OtlpWriter();
+  private readonly scopes = new Map<Scope | undefined, Envelope>();
+  private readonly metrics = new Map<MetricInfo, { readonly shape: Shape; envelope: Envelope | undefined }[]>();
+  private point: Point | undefined = undefined;
+  private output: { readonly shape: Shape; envelope: Envelope | undefined } | undefined = undefined;
+  /** The tags that the writer holds for this point, after its times, and where they end. */
+  private written: TagSet | undefined = undefined;
+  private tagsStart = 0;
+  private tagsEnd = 0;
+  private boundaries: readonly number[] = NONE;
+  private encodedBoundaries: Uint8Array = new Uint8Array();
 
-/** One item for each data point. */
-export function* encodeMetrics({ resource, scopeMetrics }: ResourceMetrics): Work<Encoded[]> {
-  const items: Encoded[] = [];
-  // Deltas may be kept for long, and must not keep the buffers of the other points alive.
-  const [totals, deltas] = [new ItemWriter(), new ItemWriter()];
-  for (const { scope, metrics } of scopeMetrics) {
-    const outer = scopeEnvelope(resource, scope);
-    for (const metric of metrics) {
-      const envelope = dataEnvelope(outer, metric);
-      const { writePoint } = TYPES[metric.dataPointType];
-      const isDelta = isDeltaMetric(metric);
-      const writer = isDelta ? deltas : totals;
-      for (const point of metric.dataPoints as Point[]) {
-        const begun = writer.beginItem(1);
-        writer.time(2, point.startTime);
-        writer.time(3, point.endTime);
-        writePoint(writer, point, metric);
-        if (items.push(writer.endItem(begun, envelope, isDelta)) % POINTS_PER_STEP === 0) yield;
-      }
+  constructor(resource: Resource, into: Chunks) {
+    this.resource = resource;
+    this.into = into;
+  }
+
+  add(point: Point): void {
+    let outputs = this.metrics.get(point.metric);
+    if (outputs === undefined) {
+      outputs = shapesOf(point.metric).map((shape) => ({ shape, envelope: undefined }));
+      this.metrics.set(point.metric, outputs);
+    }
+    this.point = point;
+    this.written = undefined;
+    for (const output of outputs) {
+      this.output = output;
+      if (!point.isUnchanged || output.shape.statistic !== 'value') output.shape.values(point, this.addValue);
     }
   }
-  return items;
+
+  private readonly addValue = (tags: TagSet, value: number): void => {
+    const { writer } = this;
+    const [point, output] = [this.point as Point, this.output as NonNullable<MetricEncoder['output']>];
+    const { metric } = point;
+    const isHistogram = output.shape.kind === 'histogram';
+    this.begin(point, tags, !isHistogram ? NUMBER_TAGS : metric.isExponential ? EXPONENTIAL_TAGS : HISTOGRAM_TAGS);
+    if (!isHistogram) {
+      const isInteger =
+        metric.foreign?.descriptor.valueType === ValueType.INT && Number.isInteger(value) && Math.abs(value) < 2 ** 63;
+      if (isInteger) writer.fixed64(6, value);
+      else writer.double(4, value);
+      if (output.shape.statistic === 'value') writeExemplars(writer, 5, point.exemplars);
+    } else if (metric.isExponential) writeExponential(writer, point);
+    else this.writeHistogram(point);
+    output.envelope ??= envelopeOf(this.scopeOf(metric), metric, output.shape);
+    this.into.add(output.envelope, writer.endItem(1));
+  };
+
+  /** Writes the times and the tags. If the item before had the same, only their field number is changed. */
+  private begin({ since, time, exactTimes }: Point, tags: TagSet, field: number): void {
+    const { writer } = this;
+    if (tags === this.written) {
+      writer.renumber(this.tagsStart, this.tagsEnd, field);
+      writer.length = this.tagsEnd;
+      return;
+    }
+    writer.beginItem();
+    if (exactTimes === undefined) {
+      // The wall clock may have been set back, and a point must not end before it starts.
+      writer.millis(2, Math.min(since, time));
+      writer.millis(3, time);
+    } else for (const [index, exact] of exactTimes.entries()) writer.time(2 + index, exact);
+    this.tagsStart = writer.length;
+    writer.attributes(field, tags);
+    this.tagsEnd = writer.length;
+    this.written = tags;
+  }
+
+  private writeHistogram(point: Point): void {
+    const { writer } = this;
+    const { counts, boundaries } = point;
+    writeTotals(writer, point, 11);
+    if (counts.length > 0) writer.packedFixed64(6, counts);
+    if (boundaries !== this.boundaries) {
+      this.boundaries = boundaries;
+      this.encodedBoundaries = fieldsOf((other) => boundaries.length > 0 && other.packedDoubles(7, boundaries));
+    }
+    writer.raw(this.encodedBoundaries);
+    writeExemplars(writer, 8, point.exemplars);
+  }
+
+  private scopeOf({ foreign }: MetricInfo): Envelope {
+    const envelope =
+      this.scopes.get(foreign?.scope) ?? scopeEnvelope(this.resource, foreign?.scope ?? { name: SCOPE_NAME });
+    this.scopes.set(foreign?.scope, envelope);
+    return envelope;
+  }
+}
+
+export function encodeMetrics(points: Points, resource: Resource, into: Chunks): Work<unknown> {
+  const encoder = new MetricEncoder(resource, into);
+  return points((point) => encoder.add(point));
 }

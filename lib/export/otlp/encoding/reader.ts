@@ -1,4 +1,4 @@
-import { DELIMITED, FIXED32, FIXED64, VARINT } from '../../data/protobuf';
+import { DELIMITED, FIXED32, FIXED64, VARINT } from '../../protobuf';
 
 /** Walks over the fields of one protobuf message. Throws for one that is malformed. */
 export class FieldReader {

@@ -1,47 +1,34 @@
 // Items are encoded one by one, long before it is known which of them will share a request.
 import type { Resource } from '@opentelemetry/resources';
-import { DELIMITED, varintLength } from '../../data/protobuf';
-import type { Item } from '../../push/transport';
+import type { Scope } from '../../../model/point';
+import type { Batch, Chunks, Head } from '../../chunks';
+import { DELIMITED, varintLength } from '../../protobuf';
+import type { Endpoint } from '../endpoint';
+import { addTruncated } from './truncation';
 import { OtlpWriter } from './writer';
 
 /** A message that holds items: a scope, a metric, or a metric's data. The outermost stands in a resource. */
-export interface Envelope {
+export interface Envelope extends Head {
   readonly parent: Envelope | Resource;
   /** Its field number in the parent. */
   readonly field: number;
   /** Its own fields, encoded. */
-  readonly head: Uint8Array;
+  readonly fields: Uint8Array;
+  /** Whether its items have been cut to fit, and counted for that. */
+  readonly isTruncated?: boolean;
 }
 
-/** A span, log record or data point, as a whole field of its envelope. */
-export interface Encoded extends Item {
-  readonly envelope: Envelope;
-  readonly bytes: Buffer;
-  readonly start: number;
-  readonly end: number;
-}
+const scratch = /* @__PURE__ */ new OtlpWriter();
 
-export interface Scope {
-  readonly name: string;
-  readonly version?: string | undefined;
-  readonly schemaUrl?: string | undefined;
-  readonly attributes?: Readonly<Record<string, unknown>> | undefined;
-}
-
-/** What an `Encoded` takes on the heap, so that the bound of a queue is one on memory. */
-const OBJECT_BYTES = 80;
-const SLAB_BYTES = 65_536;
-const SLAB_SPARE_BYTES = 2048;
-
-export function headOf(write: (writer: OtlpWriter) => void): Uint8Array {
-  const writer = new OtlpWriter(128);
-  write(writer);
-  return writer.bytes.subarray(0, writer.length);
+export function fieldsOf(write: (writer: OtlpWriter) => void): Uint8Array {
+  scratch.length = 0;
+  write(scratch);
+  return Buffer.from(scratch.bytes.subarray(0, scratch.length));
 }
 
 /** The three signals have the same field numbers for this. */
 export function scopeEnvelope(resource: Resource, { name, version, schemaUrl, attributes }: Scope): Envelope {
-  const head = headOf((writer) => {
+  const fields = fieldsOf((writer) => {
     const scope = writer.begin(1);
     writer.optionalString(1, name);
     writer.optionalString(2, version);
@@ -49,59 +36,19 @@ export function scopeEnvelope(resource: Resource, { name, version, schemaUrl, at
     writer.end(scope);
     writer.optionalString(3, schemaUrl);
   });
-  return { parent: resource, field: 2, head };
-}
-
-/** Writes items one after another into large buffers, each of which is freed when its last item has been sent. */
-export class ItemWriter extends OtlpWriter {
-  private slab: Buffer;
-  private itemStart = 0;
-
-  constructor() {
-    super(SLAB_BYTES);
-    this.slab = this.bytes;
-  }
-
-  /** Also takes back an item that was left unfinished. */
-  beginItem(field: number): number {
-    if (this.itemStart > SLAB_BYTES - SLAB_SPARE_BYTES) this.nextSlab();
-    if (this.bytes === this.slab) this.length = this.itemStart;
-    else this.continueIn(this.slab, this.itemStart);
-    return this.begin(field);
-  }
-
-  endItem(begun: number, envelope: Envelope, isDelta = false): Encoded {
-    this.end(begun);
-    const { bytes, itemStart: start, length: end } = this;
-    const size = end - start + OBJECT_BYTES;
-    if (bytes === this.slab) {
-      this.itemStart = end;
-      return { size, isDelta, envelope, bytes, start, end };
-    }
-    // It has outgrown the slab, and gets a buffer of its own.
-    const own = Buffer.allocUnsafeSlow(end - start);
-    bytes.copy(own, 0, start, end);
-    if (start > SLAB_BYTES * 0.75) this.nextSlab();
-    this.continueIn(this.slab, this.itemStart);
-    return { size, isDelta, envelope, bytes: own, start: 0, end: own.length };
-  }
-
-  private nextSlab(): void {
-    this.slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
-    this.itemStart = 0;
-  }
+  return { parent: resource, field: 2, fields, isTotal: false };
 }
 
 /** A message of a request, with the bytes that go into it. */
-interface Part {
+type Part = {
   readonly field: number;
   readonly contents: Uint8Array[];
   readonly parts: Part[];
   size: number;
-}
+};
 
-function resourceHead({ attributes, schemaUrl }: Resource): Uint8Array {
-  return headOf((writer) => {
+function resourceFields({ attributes, schemaUrl }: Resource): Uint8Array {
+  return fieldsOf((writer) => {
     const resource = writer.begin(1);
     writer.attributes(1, attributes);
     writer.end(resource);
@@ -125,34 +72,33 @@ function write(writer: OtlpWriter, { contents, parts }: Part): void {
 }
 
 export function resourceOf({ parent }: Envelope): Resource {
-  return 'head' in parent ? resourceOf(parent) : parent;
+  return 'fields' in parent ? resourceOf(parent) : parent;
 }
 
-/** An `Export…ServiceRequest` that holds the items, each envelope once. It lies in `writer`'s buffer. */
-export function requestOf(items: readonly Encoded[], writer: OtlpWriter): Buffer {
+/** An `Export…ServiceRequest` that holds the chunks, each envelope once. It lies in `writer`'s buffer. */
+export function requestOf(batch: Batch, writer: OtlpWriter): Buffer {
   const request: Part = { field: 0, contents: [], parts: [], size: 0 };
   const parts = new Map<Envelope | Resource, Part>();
   const partOf = (holder: Envelope | Resource): Part => {
     const known = parts.get(holder);
     if (known !== undefined) return known;
-    const [outer, field, head] =
-      'head' in holder ? [partOf(holder.parent), holder.field, holder.head] : [request, 1, resourceHead(holder)];
-    const part = { field, contents: [head], parts: [], size: 0 };
+    const [outer, field, fields] =
+      'fields' in holder ? [partOf(holder.parent), holder.field, holder.fields] : [request, 1, resourceFields(holder)];
+    const part = { field, contents: [fields], parts: [], size: 0 };
     outer.parts.push(part);
     parts.set(holder, part);
     return part;
   };
-  for (let index = 0; index < items.length; ) {
-    let { envelope, bytes, start, end } = items[index++] as Encoded;
-    // Neighbours in a slab are copied in one go.
-    for (let next = items[index]; next?.start === end && next.bytes === bytes && next.envelope === envelope; ) {
-      end = next.end;
-      next = items[++index];
-    }
-    partOf(envelope).contents.push(bytes.subarray(start, end));
-  }
+  for (const { head, bytes, start, end } of batch) partOf(head as Envelope).contents.push(bytes.subarray(start, end));
   writer.length = 0;
   writer.reserve(measure(request) + 32);
   write(writer, request);
   return writer.bytes.subarray(0, writer.length);
+}
+
+/** Adds a span or log record. One that no request could hold is cut before it takes up the queue. */
+export function addRecord(into: Chunks, envelope: Envelope, item: Uint8Array, endpoint: Endpoint): void {
+  const { maxRequestBytes } = endpoint;
+  if (item.length <= maxRequestBytes || !addTruncated(into, envelope, item, maxRequestBytes * 0.9, endpoint))
+    into.add(envelope, item);
 }

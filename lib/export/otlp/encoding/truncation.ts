@@ -1,9 +1,9 @@
 import { warn } from '../../../base/warnings';
 import { meters } from '../../../meters/global';
-import { ProtobufWriter } from '../../data/protobuf';
+import type { Chunks, Head } from '../../chunks';
+import { ProtobufWriter } from '../../protobuf';
 import type { Endpoint } from '../endpoint';
 import { FieldReader } from './reader';
-import type { Encoded } from './request';
 import { LOG_RECORD, type Message, SPAN } from './schema';
 
 /** Names and keys are no longer than this, and stay whole. */
@@ -13,9 +13,6 @@ const SIGNALS = {
   TRACES: { message: SPAN, meter: 'otel_observation.spans.truncated', unit: '{span}', noun: 'span' },
   LOGS: { message: LOG_RECORD, meter: 'otel_observation.logs.truncated', unit: '{record}', noun: 'log record' },
 } as const;
-
-/** Items that have been counted, in whatever form they have by now. */
-const counted = new WeakSet<Encoded>();
 
 function copy(reader: FieldReader, message: Message, writer: ProtobufWriter, longest: number): void {
   const { bytes } = reader;
@@ -39,32 +36,36 @@ function copy(reader: FieldReader, message: Message, writer: ProtobufWriter, lon
   }
 }
 
-/** The span or log record with its longest texts and arrays cut to fit `maxBytes`, or `undefined` if that is not enough. */
-export function truncated(item: Encoded, maxBytes: number, { signal, name }: Endpoint): Encoded | undefined {
-  if (signal === 'METRICS') return undefined;
+/** Adds a span or log record with its longest texts and arrays cut to fit `maxBytes`. False if that is not enough. */
+export function addTruncated(
+  into: Chunks,
+  envelope: Head & { readonly isTruncated?: boolean },
+  item: Uint8Array,
+  maxBytes: number,
+  { signal, name }: Endpoint,
+): boolean {
+  if (signal === 'METRICS') return false;
   const { message, meter, unit, noun } = SIGNALS[signal];
   const writer = new ProtobufWriter();
   for (let longest = Math.floor(maxBytes * 0.8); longest >= SHORTEST_CUT_BYTES; longest >>= 1) {
     writer.length = 0;
-    copy(new FieldReader(item.bytes, item.start, item.end), { 2: ['item', message] }, writer, longest);
+    copy(
+      new FieldReader(Buffer.from(item.buffer, item.byteOffset, item.length)),
+      { 2: ['item', message] },
+      writer,
+      longest,
+    );
     if (writer.length > maxBytes) continue;
-    const size = item.size - (item.end - item.start) + writer.length;
-    const shorter = { ...item, size, start: 0, end: writer.length, bytes: writer.take() };
-    if (!counted.has(item)) meters.counter(meter, { unit, description: 'Cut to fit into one request.' }).increment();
-    counted.add(item).add(shorter);
+    const marked = { ...envelope, isTruncated: true };
+    into.add(marked, writer.take());
+    if (!envelope.isTruncated) meters.counter(meter, { unit, description: 'Cut to fit into one request.' }).increment();
     const fix = `Record less, or raise otlp.maxRequestBytes and the collector's limit. See ${meter}.`;
     warn(
       'export-truncated',
       name,
       `A ${noun} was too large for a request to ${name}, so its longest values were cut. ${fix}`,
     );
-    return shorter;
+    return true;
   }
-  return undefined;
-}
-
-/** Cuts an item that no request could hold, before it takes up the queue. */
-export function fitted(item: Encoded, endpoint: Endpoint): Encoded {
-  const { maxRequestBytes } = endpoint;
-  return item.end - item.start <= maxRequestBytes ? item : (truncated(item, maxRequestBytes * 0.9, endpoint) ?? item);
+  return false;
 }

@@ -1,8 +1,11 @@
 import type { HrTime } from '@opentelemetry/api';
-import { DELIMITED, ProtobufWriter } from '../../data/protobuf';
+import { DELIMITED, ProtobufWriter, varintLength } from '../../protobuf';
 import { type PlainValue, plainValueOf } from './values';
 
 const TWO_63 = 2 ** 63;
+/** Where the fields of an item begin. Its own tag and length go before that. */
+const ITEM_START = 8;
+const LARGEST_KEPT_BYTES = 2 ** 18;
 
 /** The value of a hexadecimal digit of either case. */
 function digit(code: number): number {
@@ -13,6 +16,36 @@ function digit(code: number): number {
 export class OtlpWriter extends ProtobufWriter {
   /** The text of a value is cut to this many characters. */
   maxValueLength: number = Infinity;
+
+  /** Begins a span, log record or data point, in place of what has been written. */
+  beginItem(): void {
+    // One huge item must not leave its buffer behind.
+    if (this.bytes.length > LARGEST_KEPT_BYTES) this.continueIn(Buffer.allocUnsafeSlow(4096), 0);
+    this.length = ITEM_START;
+  }
+
+  /** The item as a whole field of its envelope. It lies in the writer's buffer, where its fields stay as they are. */
+  endItem(field: number): Uint8Array {
+    const { length } = this;
+    const start = ITEM_START - 1 - varintLength(length - ITEM_START);
+    this.bytes[start] = (field << 3) | DELIMITED;
+    this.varintAt(start + 1, length - ITEM_START);
+    return new Uint8Array(this.bytes.buffer, start, length - start);
+  }
+
+  /** Gives another field number, below 16, to the messages that have been written from `start` to `end`. */
+  renumber(start: number, end: number, field: number): void {
+    const { bytes } = this;
+    for (let at = start; at < end; ) {
+      bytes[at++] = (field << 3) | DELIMITED;
+      let size = 0;
+      for (let weight = 1, byte = 128; byte > 127; weight *= 128) {
+        byte = bytes[at++] as number;
+        size += (byte & 127) * weight;
+      }
+      at += size;
+    }
+  }
 
   /** A trace id or span id. It always has `size` bytes, since a collector refuses a whole request for one that has not. */
   id(field: number, hex: string, size: 8 | 16): void {
@@ -29,10 +62,19 @@ export class OtlpWriter extends ProtobufWriter {
 
   /** Nanoseconds since the epoch pass 2^53, so they are worked out in two halves. */
   time(field: number, time: HrTime): void {
-    const seconds = time[0];
+    this.timeOf(field, time[0], time[1]);
+  }
+
+  /** The same for milliseconds since the epoch. */
+  millis(field: number, millis: number): void {
+    const seconds = Math.floor(millis / 1000);
+    this.timeOf(field, seconds, Math.round((millis - seconds * 1000) * 1e6));
+  }
+
+  private timeOf(field: number, seconds: number, nanos: number): void {
     const upper = (seconds >>> 16) * 1e9;
     const high = Math.floor(upper / 65_536);
-    this.fixed64(field, (upper - high * 65_536) * 65_536 + (seconds & 65_535) * 1e9 + Math.trunc(time[1]), high);
+    this.fixed64(field, (upper - high * 65_536) * 65_536 + (seconds & 65_535) * 1e9 + Math.trunc(nanos), high);
   }
 
   /** Leaves out what a reader assumes anyway. */

@@ -1,10 +1,11 @@
 import type { Context } from '@opentelemetry/api';
-import { messageOf } from '../../../base/errors';
 import { type LogRecord, logSink } from '../../../handlers/logs/log-sink';
-import { SCOPE_NAME } from '../../../model/metric-data';
-import { ExportQueue, type QueueSettings } from '../../push/queue';
+import type { Scope } from '../../../model/point';
+import { SCOPE_NAME } from '../../../model/point';
+import type { Chunks } from '../../chunks';
+import type { OutboxSettings } from '../../outbox';
+import { RecordQueue } from '../../span-processor';
 import type { LogEncoder } from '../encoding/logs';
-import type { Encoded, Scope } from '../encoding/request';
 import { registerWithApi } from './api';
 
 /** A logger of OpenTelemetry's logs API. */
@@ -32,12 +33,12 @@ function recordOfObservation(fields: Readonly<Record<string, unknown>>, context:
 }
 
 /** A `LoggerProvider` of OpenTelemetry's logs API, whose records are encoded at once and queued for OTLP. */
-export class OtlpLoggerProvider extends ExportQueue<Encoded> {
+export class OtlpLoggerProvider extends RecordQueue {
   private readonly encoder: LogEncoder;
   private readonly loggers = new Map<string, Logger>();
 
-  constructor(settings: QueueSettings<Encoded>, encoder: LogEncoder) {
-    super(settings);
+  constructor(settings: OutboxSettings, encoder: LogEncoder, patienceMillis: number | undefined) {
+    super(settings, patienceMillis);
     this.encoder = encoder;
   }
 
@@ -64,16 +65,7 @@ export class OtlpLoggerProvider extends ExportQueue<Encoded> {
 
   private loggerFor(scope: Scope): Logger {
     const envelope = this.encoder.envelopeOf(scope);
-    return {
-      enabled: () => this.isOpen,
-      emit: (record) => {
-        if (!this.isOpen) return;
-        try {
-          this.add(this.encoder.encode(record, envelope));
-        } catch (cause) {
-          this.losses.failed(1, 'export_failed', messageOf(cause));
-        }
-      },
-    };
+    const encode = (record: LogRecord, into: Chunks): void => this.encoder.encode(record, envelope, into);
+    return { enabled: () => this.isOpen, emit: (record) => this.add(encode, record) };
   }
 }

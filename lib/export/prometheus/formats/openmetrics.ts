@@ -1,9 +1,9 @@
-import type { Work } from '../../../base/slices';
-import type { Point } from '../../data/metric-fields';
-import { type Distribution, type Family, pointsOf } from '../families';
+import type { Work } from '../../../base/tasks';
+import type { Point } from '../../../model/point';
+import type { Family } from '../families';
 import { escaped } from '../labels';
 import { type FamilyType, SUFFIXES } from '../names';
-import type { Chunks } from './chunks';
+import type { Output } from './output';
 import { sampleWriter, writersByName } from './samples';
 
 /** A check costs less than a `yield`. */
@@ -14,14 +14,13 @@ function isCount(value: number): boolean {
 }
 
 /** Whether OpenMetrics allows a family of this type to hold the point. No comparison holds for NaN. */
-function isAllowed(type: FamilyType, { value }: Point): boolean {
-  if (type === 'counter') return (value as number) >= 0;
-  const { count, sum = Number.NaN, buckets, quantiles } = value as Distribution;
+function isAllowed(type: FamilyType, { count, sum, boundaries, counts, percentiles }: Point): boolean {
+  if (type === 'counter') return sum >= 0;
   if (!(isCount(count) && sum >= 0)) return false;
-  if (type === 'summary') return !quantiles?.some(([phi, at]) => at < 0 || !(phi >= 0 && phi <= 1));
+  if (type === 'summary') return !percentiles.some(({ phi, value }) => value < 0 || !(phi >= 0 && phi <= 1));
   let total = 0;
-  for (const inBucket of buckets.counts) total += isCount(inBucket) ? inBucket : Number.NaN;
-  return total === count && (buckets.boundaries[0] ?? 0) >= 0;
+  for (const inBucket of counts) total += isCount(inBucket) ? inBucket : Number.NaN;
+  return total === count && (boundaries[0] ?? 0) >= 0;
 }
 
 function* fitsType({ type }: Family, points: Iterable<Point>): Work<boolean> {
@@ -48,25 +47,25 @@ function declaredName({ name, type }: Family, taken: ReadonlyMap<string, FamilyT
  * Writes OpenMetrics 1.0, with exemplars. A strict reader refuses a whole scrape for one family that breaks the rules
  * of its type. Such a family goes out untyped, so that Prometheus still gets the series of the text format.
  */
-export function* writeOpenMetrics(families: readonly Family[], chunks: Chunks): Work<void> {
+export function* writeOpenMetrics(families: readonly Family[], output: Output): Work<void> {
   const taken = new Map<string, FamilyType>();
   for (const { name, type } of families) {
     for (const suffix of SUFFIXES[type]) taken.set(name + suffix, type);
     yield;
   }
   for (const family of families) {
-    const points = yield* pointsOf(family);
+    const { points } = family;
     const declared = (yield* fitsType(family, points.values())) ? declaredName(family, taken) : undefined;
-    const parts = declared ? [[declared, sampleWriter(chunks, family, true)] as const] : writersByName(chunks, family);
+    const parts = declared ? [[declared, sampleWriter(output, family, true)] as const] : writersByName(output, family);
     for (const [name, write] of parts) {
-      chunks.add(`# TYPE ${name} ${declared === undefined ? 'unknown' : family.type}\n`);
-      if (family.unit !== '' && name.endsWith(`_${family.unit}`)) chunks.add(`# UNIT ${name} ${family.unit}\n`);
-      chunks.add(`# HELP ${name} ${escaped(family.help)}\n`);
+      output.add(`# TYPE ${name} ${declared === undefined ? 'unknown' : family.type}\n`);
+      if (family.unit !== '' && name.endsWith(`_${family.unit}`)) output.add(`# UNIT ${name} ${family.unit}\n`);
+      output.add(`# HELP ${name} ${escaped(family.help)}\n`);
       for (const [labels, point] of points) {
         write(labels, point);
         yield;
       }
     }
   }
-  chunks.add('# EOF\n');
+  output.add('# EOF\n');
 }

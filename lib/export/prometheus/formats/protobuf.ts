@@ -1,11 +1,12 @@
 // The field numbers are those of `metrics.proto` in Prometheus's `client_model`.
-import type { Work } from '../../../base/slices';
-import { coarsened } from '../../data/merge-points';
-import type { ExponentialBuckets, Point } from '../../data/metric-fields';
-import { ProtobufWriter } from '../../data/protobuf';
-import { type Distribution, type Family, pointsOf } from '../families';
-import { Labeller, sendable } from '../labels';
-import type { Chunks } from './chunks';
+
+import type { Work } from '../../../base/tasks';
+import type { ExponentialHistogram } from '../../../model/exponential';
+import type { Point } from '../../../model/point';
+import { ProtobufWriter } from '../../protobuf';
+import type { Family } from '../families';
+import { sendable } from '../labels';
+import type { Output } from './output';
 import { isValidExemplar, type LabelledExemplar } from './samples';
 
 /** For each type, its `MetricType` and its field in a `Metric`. */
@@ -42,8 +43,7 @@ function writeExemplar(writer: ProtobufWriter, field: number, exemplar: Labelled
   writer.end(start);
 }
 
-function writeClassicBuckets(writer: ProtobufWriter, { value, exemplars }: Point<Distribution>): void {
-  const { boundaries, counts } = value.buckets;
+function writeClassicBuckets(writer: ProtobufWriter, { boundaries, counts, exemplars }: Point): void {
   let total = 0;
   for (let index = 0; index < counts.length; index++) {
     total += counts[index] as number;
@@ -61,7 +61,7 @@ function writeClassicBuckets(writer: ProtobufWriter, { value, exemplars }: Point
 function writeSide(
   writer: ProtobufWriter,
   field: number,
-  { offset, bucketCounts }: ExponentialBuckets['positive'],
+  { offset, counts: bucketCounts }: ExponentialHistogram,
 ): void {
   let lastEnd = 0;
   for (let from = 0, to = 0; from < bucketCounts.length; from = to + 1) {
@@ -84,27 +84,27 @@ function writeSide(
 }
 
 function writeNativeBuckets(writer: ProtobufWriter, { exponential, exemplars = [] }: Point): void {
-  const { scale, zeroCount, negative, positive } = coarsened(exponential as ExponentialBuckets, FINEST_SCHEMA);
+  const positive = (exponential as ExponentialHistogram).coarsened(FINEST_SCHEMA);
+  const { scale, zeroCount } = positive;
   writer.zigzag(5, scale);
   writer.double(6, ZERO_THRESHOLD);
   writer.varint(7, zeroCount);
-  writeSide(writer, 9, negative);
   writeSide(writer, 12, positive);
   for (const exemplar of exemplars) if (exemplar && isValidExemplar(exemplar)) writeExemplar(writer, 16, exemplar);
 }
 
-function writeValue(writer: ProtobufWriter, { type }: Family, point: Point): void {
+function writeValue(writer: ProtobufWriter, { type, field }: Family, point: Point): void {
   if (type === 'counter' || type === 'gauge') {
-    writer.double(1, point.value as number);
+    writer.double(1, point[field]);
     const exemplar = type === 'counter' && point.exemplars?.[0];
     if (exemplar && isValidExemplar(exemplar)) writeExemplar(writer, 2, exemplar);
     return;
   }
-  const { count, sum = Number.NaN, quantiles = [] } = point.value as Distribution;
+  const { count, sum, percentiles } = point;
   writer.varint(1, asCount(count));
   writer.double(2, sum);
-  writeClassicBuckets(writer, point as Point<Distribution>);
-  for (const [phi, value] of quantiles) {
+  writeClassicBuckets(writer, point);
+  for (const { phi, value } of percentiles) {
     const quantile = writer.begin(3);
     writer.double(1, phi);
     writer.double(2, value);
@@ -116,13 +116,13 @@ function writeValue(writer: ProtobufWriter, { type }: Family, point: Point): voi
  * Writes Prometheus's delimited protobuf format, with exemplars. An exponential histogram is a native one, and has
  * its classic buckets too, for a reader that knows no others.
  */
-export function* writeProtobuf(families: readonly Family[], chunks: Chunks): Work<void> {
+export function* writeProtobuf(families: readonly Family[], output: Output): Work<void> {
   const writer = new ProtobufWriter();
   for (const family of families) {
-    const points = [...(yield* pointsOf(family)).values()];
+    const points = [...family.points.values()];
     // Prometheus 2 reads all histograms of a family in the way that it read the first.
     const isNative = points.every(({ exponential }) => exponential && exponential.scale >= COARSEST_SCHEMA);
-    const labeller = new Labeller(family.type, family.isIncluded);
+    const { labeller } = family;
     const [type, valueField] = TYPES[family.type];
     const start = writer.begin();
     writer.string(1, family.name);
@@ -130,7 +130,7 @@ export function* writeProtobuf(families: readonly Family[], chunks: Chunks): Wor
     writer.varint(3, type);
     for (const point of points) {
       const metric = writer.begin(4);
-      writeLabels(writer, labeller.record(point.attributes));
+      writeLabels(writer, labeller.record(point.tags));
       const value = writer.begin(valueField);
       writeValue(writer, family, point);
       if (isNative) writeNativeBuckets(writer, point);
@@ -139,6 +139,6 @@ export function* writeProtobuf(families: readonly Family[], chunks: Chunks): Wor
       yield;
     }
     writer.end(start);
-    chunks.addEncoded(writer.take());
+    output.addEncoded(writer.take());
   }
 }

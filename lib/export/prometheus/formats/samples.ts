@@ -1,10 +1,10 @@
 // The lines that the two text formats have in common.
-import type { Exemplar } from '../../../model/metric-data';
-import type { Point } from '../../data/metric-fields';
-import type { Distribution, Family } from '../families';
+
+import type { Exemplar, Point } from '../../../model/point';
+import type { Family } from '../families';
 import { escaped } from '../labels';
 import { boundText, numberText } from '../names';
-import type { Chunks } from './chunks';
+import type { Output } from './output';
 
 /** Writes the lines of one point. */
 export type SampleWriter = (labels: string, point: Point) => void;
@@ -40,11 +40,10 @@ function line(name: string, labels: string, value: number, exemplar = ''): strin
   return `${name}${labels === '' ? '' : `{${labels}}`} ${numberText(value)}${exemplar}\n`;
 }
 
-function bucketWriter(chunks: Chunks, { name, boundsAsDoubles }: Family, withExemplars: boolean): SampleWriter {
+function bucketWriter(output: Output, { name, boundsAsDoubles }: Family, withExemplars: boolean): SampleWriter {
   let lastBoundaries: readonly number[] | undefined;
   let labelEnds: Buffer[] = [];
-  return (labels, { value, exemplars }) => {
-    const { boundaries, counts } = (value as Distribution).buckets;
+  return (labels, { boundaries, counts, exemplars }) => {
     if (boundaries !== lastBoundaries) {
       lastBoundaries = boundaries;
       const bounds = [...boundaries, Number.POSITIVE_INFINITY];
@@ -55,57 +54,57 @@ function bucketWriter(chunks: Chunks, { name, boundsAsDoubles }: Family, withExe
     for (let index = 0; index < counts.length && index < labelEnds.length; index++) {
       const exemplar = withExemplars ? exemplars?.[index] : undefined;
       total += counts[index] as number;
-      chunks.addEncoded(lineStart);
-      chunks.addEncoded(labelEnds[index] as Buffer);
-      if (exemplar) chunks.add(`${total}${exemplarText(exemplar, boundaries[index - 1], boundaries[index])}\n`);
-      else chunks.endLineWith(total);
+      output.addEncoded(lineStart);
+      output.addEncoded(labelEnds[index] as Buffer);
+      if (exemplar) output.add(`${total}${exemplarText(exemplar, boundaries[index - 1], boundaries[index])}\n`);
+      else output.endLineWith(total);
     }
   };
 }
 
-function quantileWriter(chunks: Chunks, { name }: Family): SampleWriter {
+function quantileWriter(output: Output, { name }: Family): SampleWriter {
   return (labels, point) => {
-    for (const [phi, value] of (point.value as Distribution).quantiles ?? []) {
-      chunks.add(line(name, `${labels}${labels === '' ? '' : ','}quantile="${phi}"`, value));
+    for (const { phi, value } of point.percentiles) {
+      output.add(line(name, `${labels}${labels === '' ? '' : ','}quantile="${phi}"`, value));
     }
   };
 }
 
-function totalsWriter(chunks: Chunks, { name }: Family, keys: readonly ('count' | 'sum')[]): SampleWriter {
+function totalsWriter(output: Output, { name, lacksSum }: Family, all: readonly ('count' | 'sum')[]): SampleWriter {
+  const keys = all.filter((key) => key === 'count' || !lacksSum);
   return (labels, point) => {
     let lines = '';
-    for (const key of keys) {
-      const value = (point.value as Distribution)[key];
-      if (value !== undefined) lines += line(`${name}_${key}`, labels, value);
-    }
-    chunks.add(lines);
+    for (const key of keys) lines += line(`${name}_${key}`, labels, point[key]);
+    output.add(lines);
   };
 }
 
-/** Writes all samples of a point together. */
-export function sampleWriter(chunks: Chunks, family: Family, withExemplars: boolean): SampleWriter {
+/** Writes all samples of a point together. The text format has the count and the sum of our meters first, as OTel's writer does. */
+export function sampleWriter(output: Output, family: Family, withExemplars: boolean): SampleWriter {
   const { name, type } = family;
   if (type === 'counter' || type === 'gauge') {
     const exemplarOf = ({ exemplars }: Point) => (withExemplars && type === 'counter' ? exemplars?.[0] : undefined);
-    return (labels, point) => chunks.add(line(name, labels, point.value as number, exemplarText(exemplarOf(point))));
+    return (labels, point) => output.add(line(name, labels, point[family.field], exemplarText(exemplarOf(point))));
   }
-  const writeParts = type === 'summary' ? quantileWriter(chunks, family) : bucketWriter(chunks, family, withExemplars);
-  const writeTotals = totalsWriter(chunks, family, ['count', 'sum']);
+  const writeParts = type === 'summary' ? quantileWriter(output, family) : bucketWriter(output, family, withExemplars);
+  const writeTotals = totalsWriter(output, family, ['count', 'sum']);
+  const [first, second] =
+    withExemplars || family.origin === 'included' ? [writeParts, writeTotals] : [writeTotals, writeParts];
   return (labels, point) => {
-    writeParts(labels, point);
-    writeTotals(labels, point);
+    first(labels, point);
+    second(labels, point);
   };
 }
 
 /** A writer for each name that the samples of a family have, without exemplars. */
-export function writersByName(chunks: Chunks, family: Family): [name: string, SampleWriter][] {
+export function writersByName(output: Output, family: Family): [name: string, SampleWriter][] {
   const { name, type } = family;
-  if (type === 'counter' || type === 'gauge') return [[name, sampleWriter(chunks, family, false)]];
+  if (type === 'counter' || type === 'gauge') return [[name, sampleWriter(output, family, false)]];
   return [
     type === 'summary'
-      ? [name, quantileWriter(chunks, family)]
-      : [`${name}_bucket`, bucketWriter(chunks, family, false)],
-    [`${name}_count`, totalsWriter(chunks, family, ['count'])],
-    [`${name}_sum`, totalsWriter(chunks, family, ['sum'])],
+      ? [name, quantileWriter(output, family)]
+      : [`${name}_bucket`, bucketWriter(output, family, false)],
+    [`${name}_count`, totalsWriter(output, family, ['count'])],
+    [`${name}_sum`, totalsWriter(output, family, ['sum'])],
   ];
 }

@@ -111,12 +111,15 @@ const micrometerRedis: Convention = {
 };
 
 /** Micrometer has no timer for SQL statements, so they keep OTel's. */
-export const OPERATION_CONVENTIONS: Readonly<Record<Database['system'], ConventionTable>> = {
-  postgresql: { otel, micrometer: otel },
-  mysql: { otel, micrometer: otel },
+const OPERATION_CONVENTIONS: Readonly<Record<'sql' | 'mongodb' | 'redis', ConventionTable>> = {
+  sql: { otel, micrometer: otel },
   mongodb: { otel, micrometer: micrometerMongo },
   redis: { otel, micrometer: micrometerRedis },
 };
+
+export function conventionsOf({ system }: Database): ConventionTable {
+  return OPERATION_CONVENTIONS[system === 'mongodb' || system === 'redis' ? system : 'sql'];
+}
 
 /** The observations of database operations under one set of conventions. */
 export function dbSpecs(conventions: Conventions): ObservationSpec[] {

@@ -2,10 +2,11 @@ import type { Attributes, Conventions, ObservationSpec, Tags } from '../../../co
 
 /** The database that a client talks to, as it was configured. */
 export interface Database {
-  readonly system: 'postgresql' | 'mysql' | 'mongodb' | 'redis';
-  readonly namespace: string | undefined;
-  readonly address: string | undefined;
-  readonly port: number | undefined;
+  /** As OTel's `db.system.name` has it. */
+  readonly system: string;
+  readonly namespace?: string | undefined;
+  readonly address?: string | undefined;
+  readonly port?: number | undefined;
 }
 
 /** What a call asks of a database. It holds no value of the application's. */

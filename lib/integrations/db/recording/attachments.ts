@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { attachOnce, requireKnownKeys, requireName, sharedMap, warn } from '../../../integration';
+import { attachOnce, requireKnownKeys, requireName, sharedMap, undoAll, warn } from '../../../integration';
 import type { AnyFunction } from './call';
 import { WeakList } from './weak-list';
 import { recordWrappedErrors } from './wrapped-errors';
@@ -35,12 +35,7 @@ export function kindOf(value: unknown): unknown {
 /** Observes `target` unless it is observed already. `attach` gives the steps of the undo. */
 export function attachTo(target: object, attach: () => Undo[]): Undo {
   recordWrappedErrors();
-  return attachOnce(target, ATTACHED, () => {
-    const undos = attach();
-    return () => {
-      for (const undo of undos.toReversed()) undo();
-    };
-  });
+  return attachOnce(target, ATTACHED, () => undoAll(attach()));
 }
 
 /** Hears an event before the application does. */

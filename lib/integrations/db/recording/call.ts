@@ -1,7 +1,7 @@
 import { context, trace } from '@opentelemetry/api';
 import { type Attributes, type Naming, type Observation, type ObservationOptions, observations } from '../../../core';
 import { isSuppressed, recordErrorAs } from '../../../integration';
-import { OPERATION_CONVENTIONS, STATUS_CODE } from '../conventions/definitions';
+import { conventionsOf, STATUS_CODE } from '../conventions/definitions';
 import { type Convention, type Database, type Operation, summaryOf } from '../conventions/operation';
 import { describeFailure } from './failures';
 
@@ -107,7 +107,7 @@ class Plan {
   constructor(database: Database, operation: Operation) {
     this.database = database;
     this.operation = operation;
-    this.convention = OPERATION_CONVENTIONS[database.system][this.naming.conventions];
+    this.convention = conventionsOf(database)[this.naming.conventions];
     const { tags, attributes } = this.convention.describe(database, operation);
     this.options = {
       spanName: summaryOf(operation) ?? database.system,

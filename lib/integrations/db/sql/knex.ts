@@ -13,7 +13,6 @@ import type { AnyFunction } from '../recording/call';
 import { PoolRecorder, poolNameOf } from '../recording/pools';
 import { observeMysqlConnection } from './mysql-connection';
 import { observePgClient } from './pg';
-import type { Dialect } from './sanitize';
 
 /** An instance of Knex. */
 export interface KnexLike {

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { requireOption, wrapMethod } from '../../../integration';
+import { requireOption, undoAll, wrapMethod } from '../../../integration';
 import {
   attachTo,
   checkOptions,
@@ -67,7 +67,7 @@ function followSubmittable(query: Submittable, call: Call): void {
     if (hasMethods(query, name)) undos.push(wrapMethod(query, name, inCallersContext));
   };
   const end = (error: unknown): void => {
-    for (const undo of undos) undo();
+    undoAll(undos)();
     call.end(error);
   };
   for (const name of PROGRESS_HANDLERS) wrap(name);

@@ -1,4 +1,5 @@
-export type Dialect = 'postgresql' | 'mysql';
+/** How a database quotes strings and names. `'generic'` is for any other, and leaves out what might be a string. */
+export type SqlDialect = 'postgresql' | 'mysql' | 'generic';
 
 /** Nothing further is read. The statement's operation and table come well before. */
 const LONGEST_RESULT = 32_768;
@@ -14,12 +15,15 @@ const MYSQL_LINE_COMMENT = /(?:#|--(?![!-~\u0080-\uffff]))[^\n]*/y;
 /** MySQL runs what is in such a comment. */
 const MYSQL_CODE_COMMENT = /\/\*M?!\d*/y;
 const STRING_PREFIX = /^(?:[bxne]|_\w+)$/i;
+/** What comes before a name, and never before a string. */
+const BEFORE_NAME = /^(?:from|join|into|update|table|\.)$/i;
 const BOOLEAN = /^(?:true|false)$/i;
 const WORD_CHARACTER = /[\w\u0080-\uffff]/;
 
 class Sanitizer {
   private readonly sql: string;
   private readonly isMysql: boolean;
+  private readonly isGeneric: boolean;
   private readonly parts: string[] = [];
   private length = 0;
   private position = 0;
@@ -29,9 +33,10 @@ class Sanitizer {
    */
   private partsBeyondDoubt: number | undefined = undefined;
 
-  constructor(sql: string, dialect: Dialect) {
+  constructor(sql: string, dialect: SqlDialect) {
     this.sql = sql;
     this.isMysql = dialect === 'mysql';
+    this.isGeneric = dialect === 'generic';
   }
 
   run(): string {
@@ -46,12 +51,21 @@ class Sanitizer {
     if (this.skip(SPACE) || this.skipComment(first)) this.writeSpace();
     else if (this.skip(WORD)) this.readWord(sql.slice(start, this.position));
     else if (this.skip(NUMBER)) this.write('?');
-    else if (first === "'" || (first === '"' && isMysql)) this.readString(isMysql);
-    else if (first === (isMysql ? '`' : '"')) this.readQuotedName(first);
+    else if (first === "'" || (first === '"' && (isMysql || (this.isGeneric && !this.isName()))))
+      this.readString(isMysql);
+    else if (first === '"' || (first === '`' && (isMysql || this.isGeneric))) this.readQuotedName(first);
     else if (first === '$' && !isMysql && this.skip(DOLLAR_QUOTE))
       this.readDollarQuoted(sql.slice(start, this.position));
     else if (first === '$' && this.skip(PLACEHOLDER)) this.write(sql.slice(start, this.position));
     else this.write(sql.charAt(this.position++));
+  }
+
+  /** SQLite takes double quotes for a string where no column has that name, so only a table or a qualified name is sure. */
+  private isName(): boolean {
+    const before = this.parts.at(this.parts.at(-1) === ' ' ? -2 : -1) ?? '';
+    const isComparison = /^distinct$/i.test(this.parts.at(-4) ?? '');
+    const end = this.sql.indexOf('"', this.position + 1);
+    return (BEFORE_NAME.test(before) && !isComparison) || (end > 0 && this.sql.charAt(end + 1) === '.');
   }
 
   private skip(pattern: RegExp): boolean {
@@ -143,7 +157,16 @@ class Sanitizer {
   }
 }
 
-/** The statement with `?` for each literal, without comments, and on one line. It takes time linear in the text. */
-export function sanitizeSql(sql: string, dialect: Dialect): string {
-  return new Sanitizer(sql, dialect).run();
+/**
+ * The statement with `?` for each literal, without comments, and on one line. It takes time linear in the text.
+ *
+ * @example
+ * ```js
+ * import { sanitizeSql } from 'otel-observation/db';
+ *
+ * console.log(sanitizeSql("SELECT * FROM users WHERE email = 'ann@example.com'", 'postgresql'));
+ * ```
+ */
+export function sanitizeSql(sql: string, dialect: SqlDialect = 'generic'): string {
+  return new Sanitizer(String(sql), dialect).run();
 }

@@ -1,11 +1,11 @@
 import type { Database } from '../conventions/operation';
 import { BoundedNames } from '../recording/bounded-names';
 import { type Call, Callable } from '../recording/call';
-import { type Dialect, sanitizeSql } from './sanitize';
+import { type SqlDialect, sanitizeSql } from './sanitize';
 import { summarizeSql } from './summary';
 
 export interface SqlDatabase extends Database {
-  readonly system: Dialect;
+  readonly dialect?: SqlDialect | undefined;
 }
 
 const LONGEST_TEXT = 4096;
@@ -22,7 +22,7 @@ function copyOf(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
 
-function parse(sql: string, dialect: Dialect): Callable {
+function parse(sql: string, dialect: SqlDialect): Callable {
   const sanitized = sanitizeSql(sql, dialect);
   const { name, table } = summarizeSql(sanitized);
   const text = sanitized.length > LONGEST_TEXT ? `${sanitized.slice(0, LONGEST_TEXT - 1).toWellFormed()}…` : sanitized;
@@ -31,11 +31,11 @@ function parse(sql: string, dialect: Dialect): Callable {
 
 /** An application repeats a few statements. Those with their values written in pass through, and empty it when full. */
 class StatementCache {
-  private readonly dialect: Dialect;
+  private readonly dialect: SqlDialect;
   private readonly byText = new Map<string, Callable>();
   private characters = 0;
 
-  constructor(dialect: Dialect) {
+  constructor(dialect: SqlDialect) {
     this.dialect = dialect;
   }
 
@@ -55,9 +55,15 @@ class StatementCache {
   }
 }
 
-const caches = { postgresql: new StatementCache('postgresql'), mysql: new StatementCache('mysql') };
+const caches = {
+  postgresql: new StatementCache('postgresql'),
+  mysql: new StatementCache('mysql'),
+  generic: new StatementCache('generic'),
+};
 
 /** Starts the observation of a statement. Its text may be unknown, as that of a prepared statement called by name. */
 export function startStatement(database: SqlDatabase, sql: unknown): Call {
-  return (typeof sql === 'string' ? caches[database.system].get(sql) : UNKNOWN).start(database);
+  const { system, dialect = system } = database;
+  const cache = dialect === 'postgresql' || dialect === 'mysql' ? caches[dialect] : caches.generic;
+  return (typeof sql === 'string' ? cache.get(sql) : UNKNOWN).start(database);
 }

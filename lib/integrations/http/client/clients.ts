@@ -1,4 +1,5 @@
 import type { ClientRequest } from 'node:http';
+import { undoAll } from '../../../integration';
 import { subscribe } from '../channels';
 import type { HttpClientOptions } from '../options';
 import { ofProcess } from '../process-state';
@@ -34,6 +35,6 @@ export function observeClients(options: HttpClientOptions = {}): () => void {
   const undos = [...NODE_CHANNELS.map((name) => subscribe(name, onRequest)), observeUndici(settings, applies)];
   return () => {
     if (calls.includes(settings)) calls.splice(calls.indexOf(settings), 1);
-    for (const undo of undos) undo();
+    undoAll(undos)();
   };
 }

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { guarded } from '../../../integration';
+import { guarded, undoAll } from '../../../integration';
 import { subscribe } from '../channels';
 import { followExpress, isExpress, routeOfHiddenExpress } from '../frameworks/express';
 import { followEveryFastify } from '../frameworks/fastify';
@@ -62,7 +62,7 @@ function observeAll(settings: ServerSettings): () => void {
   ];
   return () => {
     if (calls.includes(settings)) calls.splice(calls.indexOf(settings), 1);
-    for (const undo of undos) undo();
+    undoAll(undos)();
   };
 }
 

@@ -1,7 +1,5 @@
 import { observations } from '../../../core';
-import { isPromise, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
-import { runAs } from '../../resources/run';
+import { isPromise, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Destination } from '../destination';
 import { countDeliveries, type Delivery, type Running, startProcessing } from '../operations';
 import { type Channel, type Message, overhear, SENT_AT } from './channel';
@@ -53,7 +51,7 @@ class Handlings {
       handling.isHandlerDone = true;
       if (handling.isSettled || !awaitsAck) this.end(tag, handling);
     };
-    return runAs({ ...running, stop }, () => {
+    return runAndFollow({ ...running, stop }, () => {
       const result = handler();
       awaitsAck = !isPromise(result);
       return result;

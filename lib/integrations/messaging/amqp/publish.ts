@@ -1,5 +1,4 @@
-import { isRecord, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
+import { isRecord, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
 import { copyWith, observesSending, type Sending, startSending } from '../operations';
 import { type Channel, SENT_AT } from './channel';

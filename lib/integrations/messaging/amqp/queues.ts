@@ -1,5 +1,4 @@
-import { warn, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
+import { undoAll, warn, wrapMethod } from '../../../integration';
 import type { Destination, Settings } from '../destination';
 import { type Depths, probe, reportDepth } from '../probes';
 import { answerOf, type Channel, overhear } from './channel';

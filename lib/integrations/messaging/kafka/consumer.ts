@@ -1,7 +1,5 @@
 import { type Attributes, observations } from '../../../core';
-import { attachOnce, isRecord, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
-import { runAs } from '../../resources/run';
+import { attachOnce, isRecord, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
 import { copyWith, type Delivery, type Running, startProcessing } from '../operations';
 import { Lag } from './lag';
@@ -89,7 +87,7 @@ class ObservedConsumer {
       });
       if (running === undefined) return handler.call(this, payload);
       const succeed = () => consumer.lag.processed(topic, partition, message.offset);
-      return runAs({ ...running, succeed }, () => handler.call(this, payload));
+      return runAndFollow({ ...running, succeed }, () => handler.call(this, payload));
     };
   }
 
@@ -99,7 +97,9 @@ class ObservedConsumer {
       const { batch } = payload;
       const attributes = { 'messaging.batch.message_count': batch.messages.length };
       const running = consumer.start(batch, batch.messages.map(deliveryOf), attributes);
-      return running === undefined ? handler.call(this, payload) : runAs(running, () => handler.call(this, payload));
+      return running === undefined
+        ? handler.call(this, payload)
+        : runAndFollow(running, () => handler.call(this, payload));
     };
   }
 

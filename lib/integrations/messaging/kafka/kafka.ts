@@ -1,5 +1,4 @@
-import { attachOnce, requireOption, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
+import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
 import { type Consumer, observeConsumer } from './consumer';

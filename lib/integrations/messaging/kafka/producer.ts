@@ -1,6 +1,4 @@
-import { attachOnce, isRecord, recordErrorAs, wrapMethod } from '../../../integration';
-import { undoAll } from '../../resources/gauges';
-import { runAs } from '../../resources/run';
+import { attachOnce, isRecord, recordErrorAs, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
 import { Offspring } from '../offspring';
 import { copyWith, observesSending, startSending } from '../operations';
@@ -36,7 +34,7 @@ function send(settings: Settings, parts: TopicMessages[], transmit: (parts: Topi
     if (thrown instanceof Error && thrown.message.startsWith(WITHOUT_VALUE)) recordErrorAs(thrown, WITHOUT_VALUE);
     sending.error(thrown);
   };
-  return runAs({ ...sending, error }, () =>
+  return runAndFollow({ ...sending, error }, () =>
     transmit(parts.map((part) => ({ ...part, messages: part.messages.map(traced) }))),
   );
 }

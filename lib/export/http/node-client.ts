@@ -1,0 +1,86 @@
+import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
+import type { Socket } from 'node:net';
+import { routeTo, tunnel, viaProxy } from './proxy';
+import {
+  type ConnectionOptions,
+  type HttpClient,
+  type HttpRequest,
+  type HttpResponse,
+  MOST_RESPONSE_BYTES,
+  RESPONSE_BODY_MILLIS,
+} from './request';
+
+/** Less than the five seconds after which many servers close an idle connection. */
+const IDLE_MILLIS = 4000;
+
+/** Compresses on the thread pool, so the event loop goes on. */
+export function gzip(body: Uint8Array): Promise<Uint8Array> {
+  const zlib = require('node:zlib') as typeof import('node:zlib');
+  return new Promise((resolve, reject) => zlib.gzip(body, (error, bytes) => (error ? reject(error) : resolve(bytes))));
+}
+
+function read(response: IncomingMessage): Promise<HttpResponse> {
+  const { statusCode: status = 0, headers } = response;
+  const chunks: Buffer[] = [];
+  let size = 0;
+  return new Promise((resolve) => {
+    const timer = setTimeout(() => response.destroy(), RESPONSE_BODY_MILLIS).unref();
+    const finish = (): void => {
+      clearTimeout(timer);
+      const [contentType = '', retryAfter = ''] = [headers['content-type'], headers['retry-after']];
+      resolve({ status, contentType, retryAfter, body: Buffer.concat(chunks) });
+    };
+    response.on('data', (chunk: Buffer) => {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > MOST_RESPONSE_BYTES) response.destroy();
+    });
+    response.on('error', finish).on('end', finish).on('close', finish);
+  });
+}
+
+function answerTo(request: ClientRequest, { url, body, onConnect }: HttpRequest): Promise<HttpResponse> {
+  return new Promise((resolve, reject) => {
+    let hasAnswer = false;
+    request
+      .on('socket', (socket: Socket) => {
+        socket.unref?.();
+        if (!socket.connecting) onConnect();
+        else socket.once(url.protocol === 'https:' ? 'secureConnect' : 'connect', onConnect);
+      })
+      .on('response', (response) => {
+        hasAnswer = true;
+        // A server may answer 413 without reading the rest, which would then hold the connection.
+        resolve(read(response).finally(() => request.writableFinished || request.destroy()));
+      })
+      .on('error', (error) => hasAnswer || reject(error))
+      // After an answer such as 101, Node closes the connection and reports nothing.
+      .on('close', () => hasAnswer || reject(new Error('the connection closed without an answer')))
+      .end(body);
+  });
+}
+
+/** For requests to one server. Its sockets never keep the process alive, so a back end that hangs cannot delay the exit. */
+export function nodeClient({ tls, proxy: givenProxy, keepAlive = false }: ConnectionOptions): HttpClient {
+  let route: ReturnType<typeof routeTo> | undefined;
+  let agent: Agent | undefined;
+  return {
+    async send(request) {
+      const { method, url, signal } = request;
+      route ??= routeTo(url, givenProxy);
+      const { proxy, host, port, module } = route;
+      const headers = { host: url.host, ...request.headers, 'content-length': String(request.body.length) };
+      const path = url.pathname + url.search;
+      const common: RequestOptions = { method, host, port, path, headers, signal };
+      if (proxy !== undefined && url.protocol === 'https:') {
+        const socket = await tunnel(url, proxy, tls as never, signal);
+        return answerTo(module.request({ ...common, createConnection: () => socket }), request);
+      }
+      agent ??= new module.Agent({ keepAlive, timeout: IDLE_MILLIS, ...(proxy ? {} : (tls as object)) });
+      const through = proxy && { ...viaProxy(proxy, headers), path: url.origin + path };
+      return answerTo(module.request({ ...common, ...through, agent }), request);
+    },
+    gzip,
+    close: () => agent?.destroy(),
+  };
+}

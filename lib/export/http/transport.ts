@@ -1,0 +1,101 @@
+import { isRequestScoped } from '../../base/platform';
+import { untilAborted } from '../../base/tasks';
+import type { Batch } from '../chunks';
+import { bodyOf } from '../chunks';
+import { type Answer, type Failure, reasonOf, type Transport } from '../transport';
+import { basicCredentialsOf } from './credentials';
+import type { ConnectionOptions, HttpClient, HttpResponse } from './request';
+
+type HeaderValues = Readonly<Record<string, string>>;
+
+export interface HttpTransportOptions extends ConnectionOptions {
+  /** A function may choose the path and query, but not the server. */
+  readonly url: string | ((batch: Batch) => string);
+  /** `'POST'` by default. */
+  readonly method?: string | undefined;
+  /** A function is asked before each request. */
+  readonly headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>) | undefined;
+  /** `'none'` by default. */
+  readonly compression?: 'gzip' | 'none' | undefined;
+  /** The items one after another by default. */
+  body?(batch: Batch): string | Uint8Array;
+  /** What an answer means, or `undefined` for its usual meaning. */
+  resultOf?(response: HttpResponse): Answer | undefined;
+}
+
+const CERTIFICATE_ERROR = /CERT|UNABLE_TO_VERIFY|^ERR_OSSL/;
+
+/** What a status usually means. The message leaves the body out, which may repeat a secret. */
+export function usualResultOf({ status }: HttpResponse): Answer {
+  if (status >= 200 && status < 300) return { status: 'taken' };
+  const message = `it answered ${status}${status === 401 || status === 403 ? '; check the token' : ''}`;
+  if (status === 413) return { status: 'too-large', message };
+  if (status === 400 || status === 422) return { status: 'refused', message };
+  if (status === 408 || status === 429 || status === 503) return { status: 'retry', message };
+  if (status === 500 || status === 502 || status === 504) return { status: 'retry', message, mayHaveArrived: true };
+  return { status: 'blocked', message };
+}
+
+/** For a request that got no answer. Trying again does not mend a certificate. */
+export function connectionFailure(error: unknown, signal: AbortSignal): Failure {
+  const { code, cause } = (error ?? {}) as { code?: unknown; cause?: { code?: unknown } };
+  const isLasting = CERTIFICATE_ERROR.test(String(cause?.code ?? code));
+  return { status: isLasting ? 'blocked' : 'retry', message: reasonOf(error, signal) };
+}
+
+function retryAfterMillisOf({ retryAfter }: HttpResponse): number {
+  return /^\d+(?:\.\d+)?$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now() || 0;
+}
+
+/** workerd has a `node:http` in some configurations, but only as a partial layer over `fetch`. */
+function clientFor(options: ConnectionOptions): HttpClient {
+  const hasSockets = !isRequestScoped && globalThis.process?.getBuiltinModule?.('node:http') !== undefined;
+  return hasSockets
+    ? (require('./node-client') as typeof import('./node-client')).nodeClient(options)
+    : (require('./fetch-client') as typeof import('./fetch-client')).fetchClient;
+}
+
+/** Makes requests to one server. It loads nothing, and connects to nothing, before the first. */
+export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>): {
+  send(url: string, content: string | Uint8Array, signal: AbortSignal): Promise<Answer>;
+  close(): void;
+} {
+  let client: HttpClient | undefined;
+  return {
+    async send(target, content, signal) {
+      client ??= clientFor(options);
+      const url = new URL(target);
+      const authorization = url.username || url.password ? basicCredentialsOf(url) : undefined;
+      url.username = url.password = '';
+      const isGzip = options.compression === 'gzip';
+      const headers = {
+        ...(authorization && { authorization }),
+        ...(typeof options.headers === 'function' ? await untilAborted(options.headers(), signal) : options.headers),
+        ...(isGzip && { 'content-encoding': 'gzip' }),
+      };
+      const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+      const body = isGzip ? await client.gzip(bytes) : bytes;
+      let mayHaveArrived = false;
+      const onConnect = (): void => {
+        mayHaveArrived = true;
+      };
+      let response: HttpResponse;
+      try {
+        signal.throwIfAborted();
+        response = await client.send({ method: options.method ?? 'POST', url, headers, body, signal, onConnect });
+      } catch (error) {
+        return { ...connectionFailure(error, signal), mayHaveArrived };
+      }
+      const result = options.resultOf?.(response) ?? usualResultOf(response);
+      return result.status === 'retry' ? { retryAfterMillis: retryAfterMillisOf(response), ...result } : result;
+    },
+    close: () => client?.close(),
+  };
+}
+
+/** Sends each batch in one request. */
+export function httpTransport(options: HttpTransportOptions): Transport {
+  const { url, body = bodyOf } = options;
+  const { send, close } = httpRequests(options);
+  return { send: (batch, signal) => send(typeof url === 'string' ? url : url(batch), body(batch), signal), close };
+}

@@ -1,0 +1,152 @@
+// A unary gRPC call is one HTTP/2 request, whose status comes in the trailers.
+import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+import { untilAborted } from '../../base/tasks';
+import { basicCredentialsOf, decodedOrAsTyped } from '../http/credentials';
+import { gzip } from '../http/node-client';
+import { proxyFor, tunnel } from '../http/proxy';
+import { MOST_RESPONSE_BYTES } from '../http/request';
+import { connectionFailure } from '../http/transport';
+import type { Channel } from './answers';
+import { remarkOf, retryInfoMillisOf, takenOf } from './answers';
+import type { Endpoint } from './endpoint';
+
+type Result = Awaited<ReturnType<Channel['send']>>;
+
+const SERVICES = { TRACES: 'trace.v1.Trace', METRICS: 'metrics.v1.Metrics', LOGS: 'logs.v1.Logs' } as const;
+
+/** By their numbers. */
+const CODES = `OK CANCELLED UNKNOWN INVALID_ARGUMENT DEADLINE_EXCEEDED NOT_FOUND ALREADY_EXISTS PERMISSION_DENIED
+  RESOURCE_EXHAUSTED FAILED_PRECONDITION ABORTED OUT_OF_RANGE UNIMPLEMENTED INTERNAL UNAVAILABLE DATA_LOSS
+  UNAUTHENTICATED`.split(/\s+/);
+const RETRYABLE = ['CANCELLED', 'DEADLINE_EXCEEDED', 'ABORTED', 'OUT_OF_RANGE', 'UNAVAILABLE', 'DATA_LOSS'];
+/** gRPC has no code of its own for this. These are the words of its Go, Java, C, .NET, Rust and Node servers. */
+const TOO_LARGE = /larger than max|exceeds (?:the )?max|too large/i;
+const FRAME_HEADER_BYTES = 5;
+
+/** For an answer that is not gRPC's, as from a proxy. */
+function resultOfHttp(status: number): Result {
+  if (status === 413) return { status: 'too-large', message: 'it answered 413' };
+  if (status === 200 || status === 0) return { status: 'retry', message: 'the call ended without a status' };
+  const message = `it answered ${status}`;
+  return {
+    status: [429, 502, 503, 504].includes(status) ? 'retry' : 'blocked',
+    message,
+    isUnauthorized: status === 401,
+  };
+}
+
+function resultOf(fields: IncomingHttpHeaders, frame: Buffer): Result {
+  if (fields['grpc-status'] === undefined) return resultOfHttp(Number(fields[':status'] ?? 0));
+  const code = CODES[Number(fields['grpc-status'])] ?? 'UNKNOWN';
+  if (code === 'OK') {
+    const body = frame.subarray(FRAME_HEADER_BYTES);
+    const zlib = frame[0] === 1 ? (require('node:zlib') as typeof import('node:zlib')) : undefined;
+    try {
+      return takenOf(zlib?.gunzipSync(body, { maxOutputLength: MOST_RESPONSE_BYTES }) ?? body, false);
+    } catch {
+      return { status: 'taken' };
+    }
+  }
+  // The server's words are left out here, since they may repeat the token.
+  if (code === 'UNAUTHENTICATED' || code === 'PERMISSION_DENIED') {
+    return { status: 'blocked', message: `it answered ${code}; check otlp.headers`, isUnauthorized: true };
+  }
+  const remark = remarkOf(decodedOrAsTyped(String(fields['grpc-message'] ?? '')));
+  const message = `it answered ${code}${remark ? `: ${remark}` : ''}`;
+  const retryAfterMillis = retryInfoMillisOf(Buffer.from(String(fields['grpc-status-details-bin'] ?? ''), 'base64'));
+  const isExhausted = code === 'RESOURCE_EXHAUSTED';
+  if ((isExhausted || code === 'OUT_OF_RANGE') && TOO_LARGE.test(message)) return { status: 'too-large', message };
+  if (RETRYABLE.includes(code) || (isExhausted && retryAfterMillis !== undefined)) {
+    return { status: 'retry', message, retryAfterMillis };
+  }
+  return { status: ['INVALID_ARGUMENT', 'INTERNAL', 'UNKNOWN'].includes(code) ? 'refused' : 'blocked', message };
+}
+
+function call(session: ClientHttp2Session, headers: object, frame: Buffer, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const fields: IncomingHttpHeaders = {};
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const stream = session.request({ ...headers }, { signal });
+    const finish = (): void => {
+      resolve(resultOf(fields, Buffer.concat(chunks)));
+      // A server may answer without reading the rest.
+      if (!stream.writableFinished) stream.destroy();
+    };
+    stream
+      .on('response', (received) => Object.assign(fields, received))
+      .on('trailers', (received) => Object.assign(fields, received))
+      .on('data', (chunk: Buffer) => {
+        size += chunk.length;
+        if (size <= MOST_RESPONSE_BYTES) chunks.push(chunk);
+      })
+      .on('error', (error) => (fields['grpc-status'] === undefined ? reject(error) : finish()))
+      .on('end', () => fields[':status'] !== undefined && finish())
+      .on('close', finish)
+      .end(frame);
+  });
+}
+
+/** Keeps one connection, which does not keep the process alive. */
+export function otlpOverGrpc(endpoint: Endpoint): Channel {
+  const url = new URL(endpoint.url);
+  const authorization = basicCredentialsOf(url);
+  const isGzip = endpoint.compression === 'gzip';
+  const fixedHeaders = {
+    ':method': 'POST',
+    ':path': `/opentelemetry.proto.collector.${SERVICES[endpoint.signal]}Service/Export`,
+    'content-type': 'application/grpc',
+    te: 'trailers',
+    'grpc-accept-encoding': 'identity,gzip',
+    ...(isGzip && { 'grpc-encoding': 'gzip' }),
+  };
+  let current: Promise<ClientHttp2Session> | undefined;
+  const calls = new WeakMap<object, number>();
+
+  const open = async (signal: AbortSignal, forget: () => void): Promise<ClientHttp2Session> => {
+    const tls = endpoint.tls as object;
+    const proxy = proxyFor(url, endpoint.proxy);
+    const socket = proxy && (await tunnel(url, proxy, { ...tls, ALPNProtocols: ['h2'] }, signal));
+    const session = connect(url.origin, socket ? { createConnection: () => socket } : tls);
+    session.on('error', forget).on('goaway', forget).on('close', forget).unref();
+    return session;
+  };
+
+  /** Other calls on the connection are left to finish, or to time out by themselves. */
+  const drop = (connection: typeof current): void => {
+    if (current === connection) current = undefined;
+    if (connection !== undefined && !calls.get(connection))
+      connection.then((session) => session.destroy()).catch(() => {});
+  };
+
+  return {
+    async send(request, signal) {
+      const given = await untilAborted(endpoint.headers(), signal);
+      const headers = { ...(authorization && { authorization }), ...given, ...fixedHeaders };
+      const message = isGzip ? await gzip(request) : request;
+      const prefix = Buffer.from([Number(isGzip), 0, 0, 0, 0]);
+      prefix.writeUInt32BE(message.length, 1);
+      signal.throwIfAborted();
+      const connection: Promise<ClientHttp2Session> =
+        current ??
+        open(signal, () => {
+          if (current === connection) current = undefined;
+        });
+      current = connection;
+      calls.set(connection, (calls.get(connection) ?? 0) + 1);
+      try {
+        const session = await untilAborted(connection, signal);
+        return await untilAborted(call(session, headers, Buffer.concat([prefix, message]), signal), signal);
+      } catch (error) {
+        // A connection may be dead without having said so. One stream that the server has reset says nothing about it.
+        if ((error as { code?: string }).code !== 'ERR_HTTP2_STREAM_ERROR' && current === connection)
+          current = undefined;
+        return connectionFailure(error, signal);
+      } finally {
+        calls.set(connection, (calls.get(connection) as number) - 1);
+        if (current !== connection) drop(connection);
+      }
+    },
+    close: () => drop(current),
+  };
+}

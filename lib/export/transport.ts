@@ -1,0 +1,45 @@
+// What an outbox needs from a back end: a way to send one batch, and its answer.
+
+import { messageOf } from '../base/errors';
+import type { Batch } from './chunks';
+
+export type Taken = {
+  readonly status: 'taken';
+  /** How many items of the batch the back end has turned down, and why. */
+  readonly rejected?: number | undefined;
+  readonly message?: string | undefined;
+};
+
+export type Failure = {
+  /**
+   * - `retry`: the same batch may succeed later.
+   * - `too-large`: its halves may succeed.
+   * - `refused`: the fault lies in this batch, so others are still worth sending.
+   * - `unexplained`: the fault may lie in this batch or in the back end, so others are tried.
+   * - `blocked`: no batch would succeed now, as with a wrong token.
+   */
+  readonly status: 'retry' | 'too-large' | 'refused' | 'unexplained' | 'blocked';
+  readonly message: string;
+  /** The back end may have stored the batch all the same. */
+  readonly mayHaveArrived?: boolean | undefined;
+  /** The pause that the back end asks for. */
+  readonly retryAfterMillis?: number | undefined;
+};
+
+export type Answer = Taken | Failure;
+
+/** Its sockets and timers must not keep the process alive. */
+export interface Transport {
+  /** Must settle soon after `signal` is aborted. A rejection counts as `retry`. */
+  send(batch: Batch, signal: AbortSignal): Promise<Answer>;
+  /** Releases its connections. */
+  close?(): void;
+  /** For an exporter of the application's, which has these two of its own. */
+  flush?(): unknown;
+  shutdown?(): unknown;
+}
+
+/** Why an attempt was broken off or failed. The error for a host with several addresses has only a code. */
+export function reasonOf(error: unknown, signal: AbortSignal): string {
+  return messageOf(signal.aborted ? signal.reason : error) || String((error as { code?: string }).code);
+}
