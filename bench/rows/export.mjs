@@ -20,7 +20,7 @@ export function sections(nodeMajor) {
         points('ours'),
         `OTel's exporter, SDK ${sdk}`,
         points('byHand', sdk),
-        0.33,
+        0.5,
       ),
     ]),
   };

@@ -4,7 +4,7 @@ import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { context, ROOT_CONTEXT, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AlwaysOffSampler } from '@opentelemetry/sdk-trace-base';
-import { meters, observe, startObservation } from 'otel-observation';
+import { meters, observations, observe, startObservation } from 'otel-observation';
 import { setup } from 'otel-observation/node';
 import { startOtelSdk } from '../peers/otel-sdk.mjs';
 import { loadClient } from '../peers/prometheus-clients.mjs';
@@ -28,7 +28,11 @@ const syncWork = () => ++calls;
 const asyncWork = async () => ++calls;
 
 function countsIn(body) {
-  return { timed: samplesOf(body, 'operation_\\d+_seconds_count'), active: samplesOf(body, 'operation_\\d+_active') };
+  return {
+    timed: samplesOf(body, 'operation_\\d+_seconds_count'),
+    active: samplesOf(body, 'operation_\\d+_active'),
+    tagsOfTimer: /^operation_\d+_seconds_count\{(.*)\}/m.exec(body)?.[1],
+  };
 }
 
 async function startOurs({ tracing = true, sampled = true }) {
@@ -88,22 +92,80 @@ function observing(isAsync) {
   return (site, n) => observe(site.name, { tags: site.tags(n) }, work);
 }
 
-function promMeters(sites, client) {
+/** Adds a tag to every operation. Both sides call it: ours as a filter, and the peer by hand. */
+function addZone({ tags }) {
+  tags.zone = 'a';
+}
+
+function promOperation(site, labels, timerLabels = labels) {
+  site.active.inc(labels);
+  const start = performance.now();
+  try {
+    return syncWork();
+  } finally {
+    site.timer.observe(timerLabels, (performance.now() - start) / 1000);
+    site.active.dec(labels);
+  }
+}
+
+/**
+ * Other ways to tag an operation, and what gives the same series with a Prometheus client. The peer works its labels
+ * out once, where ours asks a convention or filter again at the stop; so for a convention it is the plain peer. `keys`
+ * are the further labels of its timer and its gauge.
+ */
+const TAGGINGS = {
+  tag: {
+    keys: { timer: ['outcome'], active: [] },
+    ours() {
+      const work = (observation) => {
+        observation.tag('outcome', 'ok');
+        return syncWork();
+      };
+      return (site, n) => observe(site.name, { tags: site.tags(n) }, work);
+    },
+    // The gauge goes down under the labels with which it went up, so the timer needs an object of its own.
+    peer(site, n) {
+      const timerLabels = site.tags(n);
+      timerLabels.outcome = 'ok';
+      return promOperation(site, site.tags(n), timerLabels);
+    },
+  },
+  convention: {
+    ours(sites) {
+      for (const site of sites) site.convention = { tags: site.tags };
+      return (site, n) => observe(site.name, { data: n, convention: site.convention }, syncWork);
+    },
+  },
+  filter: {
+    keys: { timer: ['zone'], active: ['zone'] },
+    ours() {
+      observations.addFilter(addZone);
+      return observing(false);
+    },
+    peer(site, n) {
+      const tags = site.tags(n);
+      addZone({ tags });
+      return promOperation(site, tags);
+    },
+  },
+};
+
+function promMeters(sites, client, keys = { timer: [], active: [] }) {
   const { Gauge, Histogram, register } = loadClient(client);
   for (const site of sites) {
-    const common = { help: site.name, labelNames: site.keys };
-    site.timer = new Histogram({ ...common, name: `${site.name}_seconds`, buckets: BUCKETS });
-    site.active = new Gauge({ ...common, name: `${site.name}_active` });
+    const common = (meter) => ({ help: site.name, labelNames: [...site.keys, ...keys[meter]] });
+    site.timer = new Histogram({ ...common('timer'), name: `${site.name}_seconds`, buckets: BUCKETS });
+    site.active = new Gauge({ ...common('active'), name: `${site.name}_active` });
   }
   return async () => countsIn(await register.metrics());
 }
 
 const contenders = {
-  async observe(_sites, { isAsync, tracing = true, sampled = true, running = 0 }) {
+  async observe(sites, { isAsync, tagging, tracing = true, sampled = true, running = 0 }) {
     const recorded = await startOurs({ tracing, sampled });
     for (let n = 0; n < running; n++) startObservation('background');
     const signals = ['work', 'timer', 'active', ...(tracing && sampled ? ['span'] : [])];
-    return { operation: observing(isAsync), recorded, signals };
+    return { operation: TAGGINGS[tagging]?.ours(sites) ?? observing(isAsync), recorded, signals };
   },
 
   byHand(sites, { isAsync, sampled = true }) {
@@ -138,19 +200,9 @@ const contenders = {
     return { operation, recorded: () => ({ spans }), signals: ['work', 'span'] };
   },
 
-  promObserve(sites, { client }) {
-    const operation = (site, n) => {
-      const labels = site.tags(n);
-      site.active.inc(labels);
-      const start = performance.now();
-      try {
-        return syncWork();
-      } finally {
-        site.timer.observe(labels, (performance.now() - start) / 1000);
-        site.active.dec(labels);
-      }
-    };
-    return { operation, recorded: promMeters(sites, client), signals: ['work', 'timer', 'active'] };
+  promObserve(sites, { client, tagging }) {
+    const { keys, peer = (site, n) => promOperation(site, site.tags(n)) } = TAGGINGS[tagging] ?? {};
+    return { operation: peer, recorded: promMeters(sites, client, keys), signals: ['work', 'timer', 'active'] };
   },
 
   async record(sites) {
@@ -190,6 +242,10 @@ function verify(signals, { spans, timed = [], active = [] } = {}, operations, se
   assert.deepEqual(active, new Array(expect('active', series)).fill(0), 'running operations by series');
 }
 
+function verifyTags(labels, keys) {
+  assert.deepEqual(labels.match(/\w+(?==)/g).sort(), keys.toSorted(), 'tags of a timer');
+}
+
 function runBatch(operation, sites, first, cycle) {
   for (let n = first; n < first + BATCH; n++) operation(sites[n % sites.length], ((n / sites.length) | 0) % cycle);
 }
@@ -219,7 +275,10 @@ export async function prepare({ contender, names = 1, combinations = COMBINATION
     steps: 10,
     step: async () => nanos.push(await runFor(STEP_MILLIS)),
     async finish() {
-      verify(signals, await recorded?.(), operations, names * combinations);
+      const found = await recorded?.();
+      verify(signals, found, operations, names * combinations);
+      if (options.tagging)
+        verifyTags(found.tagsOfTimer, [...sites[0].keys, ...(TAGGINGS[options.tagging].keys?.timer ?? [])]);
       return { nanos: mean(nanos) };
     },
   };

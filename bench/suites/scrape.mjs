@@ -1,4 +1,4 @@
-// The memory of timer series, and the time, longest hold of the event loop and memory of an OpenMetrics scrape.
+// The memory of timer series, and the time, longest hold of the event loop and memory of a scrape.
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -13,10 +13,10 @@ import { BUCKETS, callSites, mean, samplesOf, secondsOf, sum } from '../workload
 
 const SERIES_PER_NAME = 1000;
 const SCRAPES = 4;
-const ACCEPT = 'application/openmetrics-text; version=1.0.0';
+const ACCEPT = { openmetrics: 'application/openmetrics-text; version=1.0.0', text: 'text/plain; version=0.0.4' };
 
-const countsIn = (body) => {
-  assert.ok(body.endsWith('# EOF\n'), 'the scrape is OpenMetrics');
+const countsIn = (body, format) => {
+  assert.equal(body.endsWith('# EOF\n') ? 'openmetrics' : 'text', format, 'the format of the scrape');
   return samplesOf(body, 'operation_\\d+_seconds_count');
 };
 
@@ -24,8 +24,8 @@ const countsIn = (body) => {
 const flattened = (body) => Buffer.byteLength(body) && body;
 
 /** Each call has another process fetch `url`. The body comes back only if asked for, which is never while timing. */
-function scraperOf(url) {
-  const client = fork(new URL('../scrape-client.mjs', import.meta.url), [url, ACCEPT]);
+function scraperOf(url, format) {
+  const client = fork(new URL('../scrape-client.mjs', import.meta.url), [url, ACCEPT[format]]);
   return async (wantsBody = false) => {
     client.send(wantsBody);
     return (await once(client, 'message'))[0];
@@ -33,20 +33,22 @@ function scraperOf(url) {
 }
 
 const contenders = {
-  async ours({ served }) {
+  async ours({ served, format }) {
     const telemetry = await setup({ runtimeMetrics: false, tracing: false, prometheus: { port: 0 } });
     return {
       record: ({ name, tags }, n) => meters.timer(name).with(tags(n)).record(secondsOf(n)),
       scrape: served
-        ? scraperOf(telemetry.prometheusUrl)
-        : async () => flattened((await telemetry.scrape(ACCEPT)).body),
+        ? scraperOf(telemetry.prometheusUrl, format)
+        : async () => flattened((await telemetry.scrape(ACCEPT[format])).body),
       countsIn,
     };
   },
 
-  async prom({ client, served }) {
+  async prom({ client, served, format }) {
     const { Histogram, Registry } = loadClient(client);
-    const registry = new Registry(Registry.OPENMETRICS_CONTENT_TYPE);
+    const registry = new Registry(
+      format === 'text' ? Registry.PROMETHEUS_CONTENT_TYPE : Registry.OPENMETRICS_CONTENT_TYPE,
+    );
     const server = createServer(async (_request, response) => response.end(await registry.metrics()));
     await once(server.listen(0, '127.0.0.1'), 'listening');
     return {
@@ -57,7 +59,7 @@ const contenders = {
         site.timer.observe(site.tags(n), secondsOf(n));
       },
       scrape: served
-        ? scraperOf(`http://127.0.0.1:${server.address().port}`)
+        ? scraperOf(`http://127.0.0.1:${server.address().port}`, format)
         : async () => flattened(await registry.metrics()),
       countsIn,
     };
@@ -118,9 +120,9 @@ async function timeScrape(scrape) {
   return { millis: last - start, hold };
 }
 
-export async function prepare({ contender, series, ...options }) {
+export async function prepare({ contender, series, format = 'openmetrics', ...options }) {
   const sites = callSites(series / SERIES_PER_NAME, SERIES_PER_NAME);
-  const { record, scrape, countsIn } = await contenders[contender](options);
+  const { record, scrape, countsIn } = await contenders[contender]({ ...options, format });
   const recordAll = () => {
     for (const site of sites) for (let n = 0; n < SERIES_PER_NAME; n++) record(site, n);
   };
@@ -144,7 +146,7 @@ export async function prepare({ contender, series, ...options }) {
       scrapes.push(await timeScrape(scrape));
     },
     async finish() {
-      const counts = countsIn(await scrape(true));
+      const counts = countsIn(await scrape(true), format);
       assert.deepEqual([counts.length, sum(counts)], [series, series * (SCRAPES + 3)], 'series and recordings');
       const millis = mean(scrapes.map((each) => each.millis));
       return {
