@@ -20,8 +20,8 @@ export interface App {
   call<Result = void>(name: string, ...args: unknown[]): Promise<Result>;
 }
 
-function startApp(t: TestContext, name: string): App & { letGo(): Promise<void> } {
-  const execArgv = ['--max-old-space-size=256', '--expose-gc'];
+function startApp(t: TestContext, name: string, heapMegabytes: number): App & { letGo(): Promise<void> } {
+  const execArgv = [`--max-old-space-size=${heapMegabytes}`, '--expose-gc'];
   const child = fork(join(__dirname, 'host.mjs'), [name], { execArgv, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] });
   t.after(() => child.kill('SIGKILL'));
   let stderr = '';
@@ -46,9 +46,14 @@ function startApp(t: TestContext, name: string): App & { letGo(): Promise<void> 
 }
 
 /** Runs `drive` against `apps/<name>.mjs`. An uncaught error or an unhandled rejection there fails the scenario. */
-export function scenario(name: string, title: string, drive: (t: TestContext, app: App) => Promise<void>): void {
+export function scenario(
+  name: string,
+  title: string,
+  drive: (t: TestContext, app: App) => Promise<void>,
+  heapMegabytes = 256,
+): void {
   test(`${name}: ${title}`, { timeout: sized({ full: 20, short: 4 }) * 60_000 }, async (t) => {
-    const app = startApp(t, name);
+    const app = startApp(t, name, heapMegabytes);
     await drive(t, app);
     await t.test('the process ends by itself, with code 0 and nothing on standard error', app.letGo);
   });
