@@ -25,6 +25,7 @@ const ENTRY_POINTS = {
   './cloudwatch': 'lib/export/cloudwatch/index.ts',
   './vendors': 'lib/export/vendors/index.ts',
   './pushgateway': 'lib/export/pushgateway/index.ts',
+  './exporter': 'lib/export/exporter.ts',
   './register': 'lib/node/register.ts',
 };
 

@@ -1,5 +1,5 @@
 import type { Conventions, MeterType, Tags } from '../../../core';
-import type { Database } from './operation';
+import type { KnownSystem } from './operation';
 
 /** A figure that the driver does not tell is `undefined`. */
 export interface PoolState {
@@ -94,7 +94,7 @@ const micrometerMongo: PoolMeters = {
   timeouts: otel.timeouts,
 };
 
-export const POOL_METERS: Readonly<Record<Database['system'], Readonly<Record<Conventions, PoolMeters>>>> = {
+export const POOL_METERS: Readonly<Record<KnownSystem, Readonly<Record<Conventions, PoolMeters>>>> = {
   postgresql: { otel, micrometer: hikari },
   mysql: { otel, micrometer: hikari },
   mongodb: { otel, micrometer: micrometerMongo },

@@ -1,5 +1,8 @@
 import type { Attributes, Conventions, ObservationSpec, Tags } from '../../../core';
 
+/** The databases that have an integration here. */
+export type KnownSystem = 'postgresql' | 'mysql' | 'mongodb' | 'redis';
+
 /** The database that a client talks to, as it was configured. */
 export interface Database {
   /** As OTel's `db.system.name` has it. */

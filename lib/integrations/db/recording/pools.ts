@@ -2,6 +2,7 @@ import { type Counter, type GaugeRow, meters, observations, type Timer, type Tim
 import { sharedMap } from '../../../integration';
 import { BUCKETS } from '../conventions/definitions';
 import { type DbMeter, POOL_METERS, type PoolGauge, type PoolMeters, type PoolState } from '../conventions/meters';
+import type { KnownSystem } from '../conventions/operation';
 import { type Database, endpointOf } from '../conventions/operation';
 import type { Undo } from './attachments';
 import { WeakList } from './weak-list';
@@ -10,7 +11,7 @@ const TIMED_OUT = /time(d ?)?out/i;
 
 /** What the copies of this package know of each other's pools. */
 interface Listed {
-  readonly system: Database['system'];
+  readonly system: KnownSystem;
   readonly name: string;
   /** `undefined` once the pool has been closed. */
   readonly read: () => PoolState | undefined;
@@ -37,13 +38,13 @@ export function poolNameOf(database: Database): string {
 
 /** The meters of one connection pool. Its gauges end with `undo`, or when nothing refers to this any more. */
 export class PoolRecorder implements Listed {
-  readonly system: Database['system'];
+  readonly system: KnownSystem;
   readonly name: string;
   readonly read: () => PoolState | undefined;
   readonly undo: Undo;
   private waitTime: { readonly of: PoolMeters; readonly timer: Timer } | undefined = undefined;
 
-  constructor(system: Database['system'], name: string, read: () => PoolState | undefined) {
+  constructor(system: KnownSystem, name: string, read: () => PoolState | undefined) {
     this.system = system;
     this.name = name;
     this.read = read;

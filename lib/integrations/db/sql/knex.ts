@@ -43,7 +43,7 @@ interface Client {
 }
 
 interface Driver {
-  readonly system: Dialect;
+  readonly system: 'postgresql' | 'mysql';
   readonly defaultPort: number;
   observe(connection: object): Undo;
 }
