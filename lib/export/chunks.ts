@@ -146,12 +146,13 @@ export class Chunks {
   }
 
   /** Removes the oldest items that make one batch. It has at least one item, however large. */
-  take(maxBytes: number, maxItems: number, lastSerial: number = Infinity): Chunk[] {
+  take(maxBytes: number, maxItems: number): Chunk[] {
     const batch: Chunk[] = [];
-    const format = this.list[0]?.head.format;
+    const [first] = this.list;
     let [bytes, items, whole] = [maxBytes, maxItems, 0];
     for (const chunk of this.list) {
-      if (chunk.head.format !== format || chunk.serial > lastSerial) break;
+      // What has failed before goes apart from the rest, which it must not take down with it.
+      if (chunk.head.format !== first?.head.format || chunk.hasFailed !== first?.hasFailed) break;
       let count = chunk.length <= bytes && chunk.count <= items ? chunk.count : 0;
       while (count < Math.min(items, chunk.count) && (chunk.ends[chunk.first + count] as number) - chunk.start <= bytes)
         count++;

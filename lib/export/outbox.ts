@@ -300,6 +300,9 @@ export class Outbox {
   #retry(batch: Batch, answer: Failure, witnesses: readonly Delivery[], hasTimedOut: boolean): void {
     const { name, delayMillis } = this.settings;
     const doubtful = answer.mayHaveArrived ? deltasOf(batch) : [];
+    const hasUsedUpRetries = (each: Delivery): boolean => each.givesUp(each.failures + 1, 0) && !each.givesUp(0, 0);
+    if (answer.isSuspect && doubtful.length === 0 && witnesses.some(hasUsedUpRetries))
+      return void this.#settle(batch, answer);
     this.problem = answer.message;
     this.#lose(doubtful, 'export_failed', answer.message);
     this.#putBack(answer.mayHaveArrived ? batch.filter(({ head }) => head.isTotal) : batch);
@@ -319,7 +322,7 @@ export class Outbox {
     );
   }
 
-  /** For every answer but `retry`. */
+  /** For an answer after which the batch is not tried again as it is. */
   #settle(batch: Batch, answer: Answer): void {
     const count = sumOf(batch, 'count');
     this.#pace.failures = 0;
@@ -343,7 +346,7 @@ export class Outbox {
 
   #park(batch: Batch, answer: Failure): void {
     const isLost = (chunk: Chunk): boolean =>
-      !chunk.head.isTotal && (chunk.hasFailed || answer.mayHaveArrived === true);
+      !chunk.head.isTotal && answer.status !== 'retry' && (chunk.hasFailed || answer.mayHaveArrived === true);
     const kept = batch.filter((chunk) => !isLost(chunk));
     this.#lose(batch.filter(isLost), 'export_failed', answer.message);
     this.#fail(kept, sumOf(kept, 'count'), answer.message);
@@ -393,7 +396,7 @@ export class Outbox {
     this.#due = 0;
     for (const { batch, answer, takenAt } of this.#parked.splice(0)) {
       // A back end that has taken other batches since is well, so the fault was this one's.
-      if (answer.status === 'unexplained' && this.takenAt > takenAt) this.#lose(batch, 'export_failed', answer.message);
+      if (answer.status !== 'blocked' && this.takenAt > takenAt) this.#lose(batch, 'export_failed', answer.message);
       else this.waiting.insert(batch);
     }
     this.#trim();

@@ -12,6 +12,7 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { messageOf } from '../base/errors';
 import { limits } from '../base/limits';
+import { ignore } from '../base/tasks';
 import { warn } from '../base/warnings';
 
 interface Accumulation {
@@ -87,10 +88,11 @@ export function collectInstruments(reader: MetricReader): Instruments {
   if (collector !== undefined) forgetObservations(reader, collector);
   const report = (cause: unknown): void =>
     warn('collection-failed', messageOf(cause), 'An instrument could not be read.', cause);
+  // It rejects only once the reader has been shut down.
   const done = reader.collect({ timeoutMillis: limits.callbackTimeoutMillis }).then(({ resourceMetrics, errors }) => {
     instruments.collected = resourceMetrics;
     errors.forEach(report);
-  }, report);
+  }, ignore);
   const instruments: Instruments = { done };
   return instruments;
 }

@@ -22,6 +22,8 @@ export type Failure = {
   readonly message: string;
   /** The back end may have stored the batch all the same. */
   readonly mayHaveArrived?: boolean | undefined;
+  /** For `retry`: the batch itself may be the cause, so the others are tried once its retries are used up. */
+  readonly isSuspect?: boolean | undefined;
   /** The pause that the back end asks for. */
   readonly retryAfterMillis?: number | undefined;
 };

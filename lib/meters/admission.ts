@@ -5,7 +5,6 @@ import { cut } from '../base/text';
 import { warn } from '../base/warnings';
 import type { TagSet, TagValue } from '../model/tags';
 import { copyTags, nameLimit } from '../model/tags';
-import type { MeterId } from './filters/filter';
 
 /** Our own meters tell what went wrong, so they may go this far past the limit on names. */
 const OWN_PREFIX = 'otel_observation.';
@@ -26,8 +25,10 @@ export function admitsName(byName: ReadonlyMap<string, unknown>, name: string): 
   return false;
 }
 
+type Named = { readonly name: string; readonly type: string; readonly unit: string };
+
 /** Whether a series can go out under the metric's name. Warns if its type or its unit is another. */
-export function canJoin(metric: Pick<MeterId, 'type' | 'unit'>, { name, type, unit }: MeterId): boolean {
+export function canJoin(metric: Named, { name, type, unit }: Named): boolean {
   if (metric.type !== type) {
     warn(
       'meter-type-conflict',

@@ -158,7 +158,7 @@ test("parts that a registry's filter retags, and gives back, are not counted twi
 const ALIKE: [readers: string[], small: Tags, large: Tags][] = [
   [['an OpenMetrics scrape', 'a text scrape', 'a protobuf scrape', 'Pushgateway'], { 'a.b': 'x' }, { a_b: 'x' }],
   [['Graphite', 'Ganglia'], { route: 'a b' }, { route: 'a_b' }],
-  [['Wavefront'], { 'a b': 'x' }, { 'a-b': 'x' }],
+  [['Wavefront'], { 'a b': 'x' }, { a_b: 'x' }],
 ];
 
 for (const kind of ['counter', 'timer'] as const) {

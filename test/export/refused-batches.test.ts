@@ -69,7 +69,7 @@ for (const protocol of PROTOCOLS) {
       const { failures } = await telemetry.flush();
       await telemetry.flush();
       const lost = (meters.find(`otel_observation.${signal}.dropped`) as { count: number }).count;
-      assert.ok(lost > 0 && lost < SERIES / 2, `${lost} were counted`);
+      assert.ok(lost > 0 && lost < SERIES, `${lost} were counted`);
       assert.deepEqual(idsOf(collector[signal]), ALL.slice(lost));
       assertReasonShows(telemetry, failures);
     });

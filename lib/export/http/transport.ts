@@ -25,6 +25,11 @@ export interface HttpTransportOptions extends ConnectionOptions {
 
 const CERTIFICATE_ERROR = /CERT|UNABLE_TO_VERIFY|^ERR_OSSL/;
 
+/** Whether a status tells of the address or the credentials, which all requests share. */
+export function isBlocking(status: number): boolean {
+  return [301, 302, 303, 307, 308, 401, 402, 403, 404, 405, 407, 410, 415].includes(status);
+}
+
 /** What a status usually means. The message leaves the body out, which may repeat a secret. */
 export function usualResultOf({ status }: HttpResponse): Answer {
   if (status >= 200 && status < 300) return { status: 'taken' };
@@ -32,8 +37,9 @@ export function usualResultOf({ status }: HttpResponse): Answer {
   if (status === 413) return { status: 'too-large', message };
   if (status === 400 || status === 422) return { status: 'refused', message };
   if (status === 408 || status === 429 || status === 503) return { status: 'retry', message };
-  if (status === 500 || status === 502 || status === 504) return { status: 'retry', message, mayHaveArrived: true };
-  return { status: 'blocked', message };
+  if (status === 500 || status === 502 || status === 504)
+    return { status: 'retry', message, mayHaveArrived: true, isSuspect: status === 500 };
+  return { status: isBlocking(status) ? 'blocked' : 'unexplained', message };
 }
 
 /** For a request that got no answer. Trying again does not mend a certificate. */

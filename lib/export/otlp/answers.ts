@@ -2,6 +2,7 @@
 
 import { cut } from '../../base/text';
 import type { HttpResponse } from '../http/request';
+import { isBlocking } from '../http/transport';
 import type { Answer, Taken } from '../transport';
 import { FieldReader } from './encoding/reader';
 
@@ -85,7 +86,7 @@ export function answerOfHttp(
   const message = `it answered ${status}${ADVICE[status] ?? ''}`;
   if (RETRYABLE.includes(status)) return { status: 'retry', message };
   if (status === 413) return { status: 'too-large', message };
-  if (status !== 400 && status < 500) return { status: 'blocked', message, isUnauthorized: status === 401 };
+  if (isBlocking(status)) return { status: 'blocked', message, isUnauthorized: status === 401 };
   // A collector answers a permanent error with 500 and a reason. Without one, the answer may be a proxy's.
   const remark = statusMessageOf(body, isJson);
   if (remark !== undefined) return { status: 'refused', message: `${message}: ${remark}` };

@@ -1,5 +1,6 @@
 // For a SQL driver that has no integration here: its statements get the same meters, spans and masking as the others'.
-import { requireName, runAndFollow } from '../../../integration';
+import { requireOption, runAndFollow } from '../../../integration';
+import { kindOf } from '../recording/attachments';
 import { isRecording } from '../recording/call';
 import type { SqlDialect } from './sanitize';
 import { startStatement } from './statements';
@@ -25,9 +26,14 @@ export interface SqlStatement {
 
 const UNOBSERVED: SqlStatement = { end() {} };
 
+function checkTarget(target: SqlTarget, owner: string): void {
+  const isValid = typeof target?.system === 'string' && target.system !== '';
+  if (!isValid) requireOption(false, `the first argument of ${owner}`, "like { system: 'sqlite' }", kindOf(target));
+}
+
 /** Starts the observation of one statement, for a driver with callbacks or events. The caller ends it. */
 export function startSql(target: SqlTarget, sql: string): SqlStatement {
-  requireName(target?.system, 'system of the SQL target');
+  checkTarget(target, 'startSql');
   if (!isRecording()) return UNOBSERVED;
   const call = startStatement({ ...target }, sql);
   return { end: (error) => call.end(error) };
@@ -48,6 +54,7 @@ export function startSql(target: SqlTarget, sql: string): SqlStatement {
 export function observeSql<Result>(target: SqlTarget, sql: string, run: () => PromiseLike<Result>): Promise<Result>;
 export function observeSql<Result>(target: SqlTarget, sql: string, run: () => Result): Result;
 export function observeSql(target: SqlTarget, sql: string, run: () => unknown): unknown {
+  checkTarget(target, 'observeSql');
   const { end } = startSql(target, sql);
   return runAndFollow(
     { run: (step) => step(), error: (thrown) => end(thrown ?? String(thrown)), stop: () => end() },

@@ -164,7 +164,7 @@ class Sanitizer {
  * ```js
  * import { sanitizeSql } from 'otel-observation/db';
  *
- * console.log(sanitizeSql("SELECT * FROM users WHERE email = 'ann@example.com'", 'postgresql'));
+ * console.log(sanitizeSql("SELECT * FROM users WHERE name = 'Ann'", 'postgresql'));
  * ```
  */
 export function sanitizeSql(sql: string, dialect: SqlDialect = 'generic'): string {
