@@ -6,7 +6,7 @@ import { scenario, sized } from './harness';
 const MEGABYTE = 2 ** 20;
 const HEAP_MEGABYTES = 128;
 const SERIES = 5000;
-const EXPORTS = sized({ full: 100, short: 4 });
+const EXPORTS = sized({ full: 60, short: 3 });
 /** The short form has too few exports to fill the default queue. */
 const OPTIONS = sized({ full: {}, short: { maxQueueBytes: 2 * MEGABYTE } });
 
@@ -37,10 +37,10 @@ for (const [name, open] of Object.entries(DESTINATIONS)) {
         check.diagnostic(`${arrived} arrived, and ${lost} were lost`);
         assert.ok(arrived > SERIES / 2, 'what fits into the queue is kept');
       });
-      await t.test('the heap and buffers stay under the heap limit', (check) => {
+      await t.test('the heap and buffers leave a quarter of the heap limit free', (check) => {
         const held = `${(heap / MEGABYTE).toFixed(1)} MB were held at the end of the outage`;
         check.diagnostic(held);
-        assert.ok(heap < HEAP_MEGABYTES * MEGABYTE, held);
+        assert.ok(heap < 0.75 * HEAP_MEGABYTES * MEGABYTE, held);
       });
       await app.call('stop');
     },

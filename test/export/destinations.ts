@@ -65,6 +65,14 @@ async function statsd(t: TestContext, meter?: 'timer'): Promise<Destination> {
   return destination(server, 'StatsdExporter', options, { addsUp: true, meter, arrived });
 }
 
+async function influx(t: TestContext, meter?: 'timer'): Promise<Destination> {
+  const server = await httpListener(t);
+  const lines = () => matchesIn(server, /^(orders,\S+) \S*?\b(?:value|count)=(\d+)\S* (\d+)$/gm);
+  const arrived = () => sumOfLatest(lines().map(([, series, value, time]) => [`${series} ${time}`, value]));
+  const options = { url: server.url, database: 'shop', maxRetries: 0 };
+  return destination(server, 'InfluxExporter', options, { addsUp: true, meter, arrived });
+}
+
 /** Its stream is a file, whose folder is away during an outage. */
 async function cloudWatch(): Promise<Destination> {
   const parent = folderOutsideCheckout();
@@ -83,13 +91,8 @@ export const DESTINATIONS = {
   'StatsD, counters': (t) => statsd(t),
   'StatsD, timers': (t) => statsd(t, 'timer'),
   CloudWatch: cloudWatch,
-  async InfluxDB(t) {
-    const server = await httpListener(t);
-    const lines = () => matchesIn(server, /^(orders,\S+) value=(\S+) (\d+)$/gm);
-    const arrived = () => sumOfLatest(lines().map(([, series, value, time]) => [`${series} ${time}`, value]));
-    const options = { url: server.url, database: 'shop', maxRetries: 0 };
-    return destination(server, 'InfluxExporter', options, { addsUp: true, arrived });
-  },
+  InfluxDB: (t) => influx(t),
+  'InfluxDB, timers': (t) => influx(t, 'timer'),
   async Atlas(t) {
     const server = await httpListener(t);
     // `readAtlas` takes no datapoint that is over a minute old, so each request is read as it comes.
@@ -128,7 +131,14 @@ export const DESTINATIONS = {
   async Pushgateway(t) {
     const server = await httpListener(t);
     const arrived = () => latestIn(server, /^(orders_total\{.*\}) (\S+)/gm);
-    const options = { url: server.url, job: 'shop', timeoutMillis: 150 };
-    return destination(server, 'PushgatewayExporter', options, { addsUp: false, arrived });
+    // It has no `maxRetries`, so its outage is an answer that is not retried.
+    const answering = (status: number) => async () => {
+      server.answer = () => [status];
+    };
+    const options = { url: server.url, job: 'shop' };
+    return destination({ start: answering(200), stop: answering(404) }, 'PushgatewayExporter', options, {
+      addsUp: false,
+      arrived,
+    });
   },
 } satisfies Record<string, (t: TestContext) => Promise<Destination>>;
