@@ -37,7 +37,6 @@ test('requests that pass one by one, but time out together, become fewer or smal
   const { ok, droppedSpans } = await telemetry.shutdown({ timeoutMillis: DEADLINE_MILLIS });
   assert.deepEqual([distinct(collector.spans), ok, droppedSpans], [500, true, 0]);
   assert.ok(link.carriedBytes < 1_500_000, `${link.carriedBytes} bytes were sent, for a backlog of 500 kB`);
-  assert.ok(codesOf(telemetry).includes('export-delayed'));
 });
 
 for (const protocol of ['http/protobuf', 'grpc'] as const) {

@@ -1,15 +1,11 @@
 import type { EventEmitter } from 'node:events';
 import { sharedMap } from '../../../integration';
-import type { ServerSettings } from '../settings';
 import type { NodeRequest, NodeResponse } from './node-exchange';
 
 export type Listener = (this: unknown, request: NodeRequest, response: NodeResponse, next?: unknown) => unknown;
 
 /** The listeners that have an adapter, and the servers of our own ports. `observeServers` passes them over. */
 export const leftAlone: WeakMap<object, true> = sharedMap('otel-observation.http.left-alone.v1');
-
-/** For a server that `observeServers` watches, the settings of an adapter that has turned up inside its listener. */
-export const adoptedSettings: WeakMap<object, ServerSettings> = sharedMap('otel-observation.http.adopted.v1');
 
 const wrappers = sharedMap<true>('otel-observation.http.listeners.v1');
 

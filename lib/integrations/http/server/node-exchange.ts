@@ -3,10 +3,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { sharedMap } from '../../../integration';
 import { headerText, protocolVersionOf } from '../exchange';
 import { isObserving, type ServerSettings } from '../settings';
-import { adoptedSettings } from './listeners';
 import { EXCHANGE, type Marked, ServerExchange } from './server-exchange';
+
+/** For a server that `observeServers` watches, the settings of an adapter that has turned up inside its listener. */
+export const adoptedSettings: WeakMap<object, ServerSettings> = sharedMap('otel-observation.http.adopted.v1');
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;

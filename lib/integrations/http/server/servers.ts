@@ -6,8 +6,8 @@ import { followEveryFastify } from '../frameworks/fastify';
 import type { HttpServerOptions } from '../options';
 import { ofProcess } from '../process-state';
 import { type ServerSettings, serverSettings } from '../settings';
-import { adoptedSettings, type Listener, leftAlone, wrapListeners } from './listeners';
-import { exchangeOf, type NodeRequest, nodeExchange } from './node-exchange';
+import { type Listener, leftAlone, wrapListeners } from './listeners';
+import { adoptedSettings, exchangeOf, type NodeRequest, nodeExchange } from './node-exchange';
 import { runHandler } from './server';
 
 /** The events by which a server hands over a request. */
