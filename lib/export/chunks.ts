@@ -1,4 +1,5 @@
 // What waits to be sent. An item, such as a span, a data point or a line, is some bytes in a chunk, and no object.
+import { ifSupported } from '../base/platform';
 
 /** What the items of a chunk have in common. Items share a chunk only if they have the same object. */
 export interface Head {
@@ -20,6 +21,20 @@ const ITEM_OVERHEAD = 8;
 const MOST_BYTES_PER_CHARACTER = 3;
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
+/**
+ * The buffers of chunks that have been sent, by size, until the garbage collector wants them. Fresh ones would make it
+ * run in full after every large export.
+ */
+let spares: WeakRef<Map<number, Buffer[]>> | undefined;
+const MOST_SPARES = 128;
+const POOLED_SIZES = [1024, 4096, 16_384, CHUNK_BYTES];
+
+function sparesOf(size: number): Buffer[] {
+  const bySize = spares?.deref() ?? new Map(POOLED_SIZES.map((each) => [each, []]));
+  if (spares?.deref() === undefined) spares = ifSupported(() => new WeakRef(bySize));
+  return bySize.get(size) ?? [];
+}
+
 /** Items that lie one after another. */
 export class Chunk {
   readonly head: Head;
@@ -34,6 +49,8 @@ export class Chunk {
   start = 0;
   /** Whether the back end has turned it down once, without blaming it. */
   hasFailed = false;
+  /** Whether another chunk lies in the same buffer. */
+  isShared = false;
 
   constructor(head: Head, serial: number) {
     this.head = head;
@@ -65,15 +82,26 @@ export class Chunk {
     front.ends = this.ends.slice(from, to);
     front.values = this.values.splice(0, count);
     front.hasFailed = this.hasFailed;
+    front.isShared = this.isShared = true;
     this.first = to;
     this.start = front.end;
     return front;
   }
 
   resize(capacity: number): void {
-    const bytes = capacity < 1024 ? Buffer.allocUnsafe(capacity) : Buffer.allocUnsafeSlow(capacity);
+    const bytes =
+      capacity < 1024 ? Buffer.allocUnsafe(capacity) : (sparesOf(capacity).pop() ?? Buffer.allocUnsafeSlow(capacity));
     this.bytes.copy(bytes, 0, 0, this.end);
+    this.release();
     this.bytes = bytes;
+  }
+
+  /** Gives up its buffer, which nothing may read any more. */
+  release(): void {
+    const others = this.isShared || this.bytes.length < 1024 ? undefined : sparesOf(this.bytes.length);
+    if (others !== undefined && others.length < MOST_SPARES) others.push(this.bytes);
+    this.bytes = NO_BYTES;
+    this.isShared = false;
   }
 }
 
@@ -156,7 +184,8 @@ export class Chunks {
       let count = chunk.length <= bytes && chunk.count <= items ? chunk.count : 0;
       while (count < Math.min(items, chunk.count) && (chunk.ends[chunk.first + count] as number) - chunk.start <= bytes)
         count++;
-      if (count === 0 && batch.length > 0) break;
+      // A chunk is split only for a batch that could not be made without it, or to reach the number of items.
+      if (batch.length > 0 && count < Math.min(Math.max(items, 1), chunk.count)) break;
       if (Math.max(count, 1) < chunk.count) {
         batch.push(chunk.split(Math.max(count, 1)));
         this.size += CHUNK_OVERHEAD;
@@ -189,9 +218,10 @@ export class Chunks {
     const open = this.open.get(head);
     if (open !== undefined && open.end + length <= open.bytes.length) return open;
     const chunk = open !== undefined && open.end + length <= CHUNK_BYTES ? open : this.begin(head);
-    const wanted = open === undefined ? 0 : chunk === open ? 4 * (open.end + length) : CHUNK_BYTES;
+    const least = chunk.end + length;
+    const wanted = open === undefined ? 0 : chunk === open ? POOLED_SIZES.find((size) => size >= least) : CHUNK_BYTES;
     if (open !== undefined && chunk !== open && open.bytes.length > 1.25 * open.end) open.resize(open.end);
-    chunk.resize(Math.max(Math.min(wanted, CHUNK_BYTES), chunk.end + length));
+    chunk.resize(Math.max(wanted ?? 0, least));
     return chunk;
   }
 

@@ -331,6 +331,7 @@ export class Outbox {
       const rejected = Math.min(answer.rejected ?? 0, count);
       if (rejected > 0 || answer.message) this.losses.rejected(rejected, answer.message);
       if (rejected > 0) this.#fail(batch, rejected, answer.message ?? 'it rejected them');
+      for (const chunk of batch) chunk.release();
     } else if (answer.status === 'too-large' && count > 1) {
       this.#pace.tooLarge(sumOf(batch, 'length'));
       this.waiting.insert(batch);

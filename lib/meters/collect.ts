@@ -127,15 +127,38 @@ export function readTasks(
   return point;
 }
 
-/** A metric's series as they are filed now, since new filters may refile them while a collection pauses. */
-function filingOf(metric: Metric): {
-  metric: Metric;
-  series: Series[];
-  tags: TagSet[];
-  absorbed: (Series[] | undefined)[];
-} {
-  const series = [...metric.series.values()];
-  return { metric, series, tags: series.map((each) => each.tags), absorbed: series.map((each) => each.absorbed) };
+/** Percentiles sort their bins, which costs as much as reading this many plain series. */
+const SERIES_PER_STEP = 16;
+
+/** One metric's series, as they were filed when a collection began, and how far it has read them. */
+class Filing {
+  readonly metric: Metric;
+  readonly series: Series[];
+  private next = 0;
+  /** Set if new filters have refiled the series since. */
+  private former: (readonly [TagSet, readonly Series[] | undefined])[] | undefined = undefined;
+
+  constructor(metric: Metric) {
+    this.metric = metric;
+    this.series = [...metric.series.values()];
+  }
+
+  keep(): void {
+    this.former ??= this.series.map(({ tags, absorbed }) => [tags, absorbed]);
+  }
+
+  /** Reads the next few series, and tells whether there are more. */
+  step(point: Point, read: (point: Point, series: Series, absorbed: readonly Series[]) => void): boolean {
+    for (let room = SERIES_PER_STEP; room > 0 && this.next < this.series.length; this.next++) {
+      const series = this.series[this.next] as Series;
+      const former = this.former?.[this.next];
+      room -= series.window === undefined ? 1 : SERIES_PER_STEP;
+      if (series.place === 'evicted') continue;
+      point.tags = former === undefined ? series.tags : former[0];
+      read(point, series, (former === undefined ? series.absorbed : former[1]) ?? NONE);
+    }
+    return this.next < this.series.length;
+  }
 }
 
 const DERIVED: readonly Statistic[] = ['max', 'duration', 'percentile', 'by_age'];
@@ -153,7 +176,7 @@ export function* collect(store: SeriesStore, cursor: Cursor, sink: Sink, only?: 
   const answers = yield* askCallbacks(store, asked);
   const metrics = new Map(asked.map((metric) => [metric.name, answers.has(metric) ? metric : undefined]));
   for (const metric of chosen()) if (metric.series.size > 0) metrics.set(metric.name, metric);
-  const filings = [...metrics.values()].flatMap((metric) => (metric === undefined ? [] : filingOf(metric)));
+  const filings = [...metrics.values()].flatMap((metric) => (metric === undefined ? [] : new Filing(metric)));
 
   const [now, time] = [store.time.refresh(), Date.now()];
   const ages = filings.some(({ metric }) => metric.type === 'longTaskTimer') ? store.tasks.ages(now) : undefined;
@@ -170,27 +193,37 @@ export function* collect(store: SeriesStore, cursor: Cursor, sink: Sink, only?: 
     sink(point);
   };
 
-  for (const { metric, series, tags, absorbed } of filings) {
-    const { name, type, unit, description } = metric;
-    // One metric has one type of point, so a name with both kinds of histogram goes out as classic.
-    const isExponential =
-      cursor.options.histograms !== 'explicit' &&
-      series.length > 0 &&
-      series.every((each) => cursor.getsExponential(each));
-    const taken = DERIVED.filter((statistic) => metrics.get(`${name}.${statistic}`) !== undefined);
-    const info: MetricInfo = { name, type, unit, description, isDelta: cursor.isDelta(metric), isExponential, taken };
-    const answered = answers.get(metric);
-    if (answered !== undefined)
-      for (const point of mergeAnswers(store, metric, info, answered, deltas)) yield void give(point);
-    const point = new Point(info);
-    for (let index = 0; index < series.length; index++) {
-      const each = series[index] as Series;
-      if (each.place === 'evicted') continue;
-      point.tags = tags[index] as TagSet;
-      if (type !== 'longTaskTimer') give(readSeries(point, each, absorbed[index] ?? NONE, now, cursor));
-      else give(readTasks(point, each, absorbed[index] ?? NONE, ages as Map<Series, number[]>));
+  const read = (point: Point, series: Series, absorbed: readonly Series[]): void =>
+    give(
+      point.metric.type === 'longTaskTimer'
+        ? readTasks(point, series, absorbed, ages as Map<Series, number[]>)
+        : readSeries(point, series, absorbed, now, cursor),
+    );
+
+  // New filters may refile the series while the collection pauses.
+  const stopListening = store.beforeRefiling(() => {
+    for (const filing of filings) filing.keep();
+  });
+  try {
+    for (const filing of filings) {
+      const { metric, series } = filing;
+      const { name, type, unit, description } = metric;
+      // One metric has one type of point, so a name with both kinds of histogram goes out as classic.
+      const isExponential =
+        cursor.options.histograms !== 'explicit' &&
+        series.length > 0 &&
+        series.every((each) => cursor.getsExponential(each));
+      const taken = DERIVED.filter((statistic) => metrics.get(`${name}.${statistic}`) !== undefined);
+      const info: MetricInfo = { name, type, unit, description, isDelta: cursor.isDelta(metric), isExponential, taken };
+      const answered = answers.get(metric);
+      if (answered !== undefined)
+        for (const point of mergeAnswers(store, metric, info, answered, deltas)) yield void give(point);
+      const point = new Point(info);
+      while (filing.step(point, read)) yield;
       yield;
     }
+  } finally {
+    stopListening();
   }
   return collection;
 }

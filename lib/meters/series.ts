@@ -128,9 +128,11 @@ export class Series {
   private usedAt = 0;
   /** Whoever remembers an overflow series or an evicted one must ask the store whether it is still the right one. */
   place: 'own' | 'overflow' | 'evicted' = 'own';
-  private exemplarPeriod = -1;
+  /** Its metric's, which a long-task timer reads at each start. */
+  tasks: TaskList<Series>;
+  private exemplarPeriod: number;
   /** Of that period, with a bit for each of the first 31 buckets. */
-  private bucketsWithExemplar = 0;
+  private bucketsWithExemplar: number;
   private readonly cells: Float64Array;
   private readonly at: number;
   readonly layout: Layout;
@@ -163,11 +165,14 @@ export class Series {
     const [cells, at] = allocateCells(isSampled ? COUNTS + layout.boundaries.length + 1 : LEAST);
     if (isSampled) cells[at + STEP_END] = Number.NEGATIVE_INFINITY;
     if (isSampled) cells[at + LEAST] = Number.POSITIVE_INFINITY;
+    this.tasks = metric.tasks;
     this.cells = cells;
     this.at = at;
     this.layout = layout;
     this.window = isSampled && layout.percentiles.length > 0 ? new PercentileWindow() : undefined;
     this.exponential = isSampled && layout.exponential ? new ExponentialHistogram() : undefined;
+    this.exemplarPeriod = -1;
+    this.bucketsWithExemplar = 0;
     this.isSampled = isSampled;
     this.metric = metric;
     this.tags = id.tags;

@@ -51,6 +51,7 @@ export class SeriesStore {
   capacity: Capacity = new Capacity(this);
   private exponentialReaders = 0;
   readonly declarations: Declarations = new Declarations();
+  private readonly refilingListeners = new Set<() => void>();
   private depth = 0;
 
   constructor(time: TimeSource) {
@@ -63,6 +64,12 @@ export class SeriesStore {
     return () => {
       this.listeners = this.listeners.filter((other) => other !== listener);
     };
+  }
+
+  /** Returns the undo. */
+  beforeRefiling(listener: () => void): () => void {
+    this.refilingListeners.add(listener);
+    return () => void this.refilingListeners.delete(listener);
   }
 
   noteActivity(): void {
@@ -90,7 +97,7 @@ export class SeriesStore {
   /** Like `record`, for long-task timers. */
   startTask(series: Series | null, now: number): RunningTask<Series> | undefined {
     this.noteActivity();
-    return series === null ? undefined : this.tasks.start(series, series.metric.tasks, now);
+    return series === null ? undefined : this.tasks.start(series, series.tasks, now);
   }
 
   stopTask(task: RunningTask<Series>, now: number): void {
@@ -190,6 +197,7 @@ export class SeriesStore {
 
   /** Files everything anew under these filters. Totals are kept, except those of series that are now denied. */
   setFilters(filters: readonly MeterFilter[]): void {
+    for (const listener of this.refilingListeners) listener();
     const former = Array.from(this.metrics.values(), (metric) => ({
       metric,
       parts: [...metric.series.values()].flatMap((each) => each.parts()),
@@ -289,6 +297,7 @@ export class SeriesStore {
     if (place === undefined) return;
     const holder = this.seriesAt(place);
     part.metric = holder.metric;
+    part.tasks = holder.tasks;
     part.tags = holder.tags;
     part.key = holder.key;
     if (holder.isEmpty() && holder.layout.key === part.layout.key) {

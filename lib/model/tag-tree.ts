@@ -1,7 +1,17 @@
 // Remembers the sets of tags that have been seen, so that finding one again needs no check, no copy and no joined key.
 import { BYTES_PER_SERIES, limits, totalSeries } from '../base/limits';
 import { shared } from '../base/shared';
-import { checkTag, copyTags, hidesEntries, NO_TAGS, nameLimit, type TagSet, type Tags, type TagValue } from './tags';
+import {
+  checkTag,
+  copyTags,
+  ERROR_TYPE,
+  hidesEntries,
+  NO_TAGS,
+  nameLimit,
+  type TagSet,
+  type Tags,
+  type TagValue,
+} from './tags';
 
 /** Up to this many children, walking a list beats hashing, and takes far less memory. */
 const LONGEST_LIST = 8;
@@ -10,7 +20,7 @@ const PATHS_PER_SERIES = 2;
 /** The share of the memory for series that all trees together may take. */
 const SHARE_OF_SERIES = 0.4;
 const LEAST_BYTES = 2 ** 21;
-const BYTES_PER_NODE = 160;
+const BYTES_PER_NODE = 200;
 /** The frozen tags at the end of a path, and what is kept for them. */
 const BYTES_PER_PATH = 200;
 /** A full tree is emptied after this many misses for each of its paths, so that tags that have gone make room. */
@@ -36,7 +46,7 @@ export const tagBudget: TagBudget = shared('tag-budget', () => new TagBudget());
 
 /** The sets of tags that are remembered for one name. Without a budget it remembers none. */
 export class TagTree {
-  readonly root: TagNode = new TagNode(this, undefined, '', '', NO_TAGS);
+  readonly root: TagNode = new TagNode(this);
   #budget: TagBudget | undefined;
   #paths = 0;
   #bytes = 0;
@@ -113,53 +123,52 @@ function change(tags: Record<string, TagValue>, key: string, value: TagValue | u
  * gets a loose node outside it, which works the same, only slower.
  */
 export class TagNode {
-  readonly #key: string;
-  readonly #value: TagValue | undefined;
-  /** The node itself. A step that replaces or removes a tag leads to the node of the resulting set instead. */
-  #target: TagNode = this;
-  #sibling: TagNode | undefined = undefined;
-  /** The head of a list of children, or, when there are many, lists by value. */
-  #firstChild: TagNode | undefined = undefined;
-  #childrenByValue: Map<unknown, TagNode> | undefined = undefined;
-  #tags: TagSet | undefined;
+  // What an observation reads comes first, so that it lies together in memory.
   /** The series that the tree's owner has found for these tags, at this version of its store. `null` is a denied one. */
   version = -1;
   series: unknown = undefined;
   taskSeries: unknown = undefined;
+  private frozen: TagSet | undefined = undefined;
+  /** Whether the tags, once they have been read, include `error.type`. */
+  hasErrorType = false;
+  /** The steps from here: a short list of key, value and node in turn, or such lists by value when there are many. */
+  private steps: unknown[] | undefined = undefined;
+  private stepsByValue: Map<unknown, unknown[]> | undefined = undefined;
   /** Whatever else the tree's owner keeps for these tags. */
   memo: unknown = undefined;
-  readonly #tree: TagTree | undefined;
-  readonly #parent: TagNode | undefined;
   /** The tags of a loose node until somebody reads them. Until then, `step` changes them in place. */
-  #draft: Record<string, TagValue> | undefined = undefined;
+  private draft: Record<string, TagValue> | undefined = undefined;
+  private readonly tree: TagTree | undefined;
+  private readonly parent: TagNode | undefined;
+  private readonly key: string;
+  private readonly value: TagValue;
 
-  constructor(tree?: TagTree, parent?: TagNode, key = '', value?: TagValue, tags?: TagSet) {
-    this.#key = key;
-    this.#value = value;
-    this.#tags = tags;
-    this.#tree = tree;
-    this.#parent = parent;
+  constructor(tree?: TagTree, parent?: TagNode, key = '', value: TagValue = '') {
+    this.tree = tree;
+    this.parent = parent;
+    this.key = key;
+    this.value = value;
   }
 
   /** They never change. In a tree they are frozen, since many observations share them. */
   get tags(): TagSet {
-    return this.#tags ?? this.#makeTags();
+    return this.frozen ?? this.makeTags();
   }
 
   get isLoose(): boolean {
-    return this.#tree === undefined;
+    return this.tree === undefined;
   }
 
   /** How many different values have followed this node, to within a few. */
   get width(): number {
-    return this.#childrenByValue?.size ?? 0;
+    return this.stepsByValue?.size ?? 0;
   }
 
   /** These tags with the usable ones of `source` over them. Never throws, whatever the source is. */
   with(source: unknown): TagNode {
     if (source === undefined || source === NO_TAGS) return this;
     const found = typeof source === 'object' ? this.find(source as Tags) : undefined;
-    return found ?? this.#grow(copyTags(source));
+    return found ?? this.grow(copyTags(source));
   }
 
   /** These tags with one set, or with `null` or `undefined` removed. The caller must use the result in place of this node. */
@@ -168,8 +177,8 @@ export class TagNode {
     if (known !== undefined) return known;
     const checked = checkTag(key, value);
     if (typeof key !== 'string' || key === '__proto__') return this;
-    if (this.#draft === undefined) return this.#grow({ [key]: checked });
-    change(this.#draft, key, checked);
+    if (this.draft === undefined) return this.grow({ [key]: checked });
+    change(this.draft, key, checked);
     return this;
   }
 
@@ -194,48 +203,53 @@ export class TagNode {
 
   /** Where one step leads, if it is in the tree. */
   child(key: string, value: unknown): TagNode | undefined {
-    let child = this.#childrenByValue === undefined ? this.#firstChild : this.#childrenByValue.get(value);
-    while (child !== undefined && (child.#value !== value || child.#key !== key)) child = child.#sibling;
-    return child === undefined ? undefined : child.#target;
-  }
-
-  /** Adds a step that is not in the tree yet. The tree must have room. */
-  addChild(key: string, value: TagValue | undefined): TagNode {
-    const tree = this.#tree as TagTree;
-    const child = new TagNode(tree, this, key, interned(value));
-    let holder: TagNode | undefined = this;
-    while (holder !== undefined && holder.#key !== key) holder = holder.#parent;
-    const former = holder === undefined || holder === tree.root ? undefined : holder.#value;
-    if (former === value) child.#target = this;
-    else if (former !== undefined) child.#target = tree.root.#walk(change({ ...this.tags }, key, value));
-    if (this.#firstChild === undefined && this.#childrenByValue === undefined) tree.noteParent(this);
-    tree.charge(BYTES_PER_NODE + key.length + 2 * String(value).length);
-    this.#adopt(child);
-    return child.#target;
-  }
-
-  /** Also parts the children, so that one which is still in use does not keep the others alive. */
-  forgetChildren(): void {
-    for (const first of this.#childrenByValue?.values() ?? [this.#firstChild]) {
-      for (let child = first; child !== undefined; ) [child.#sibling, child] = [undefined, child.#sibling];
+    const steps = this.steps ?? this.stepsByValue?.get(value);
+    if (steps === undefined) return undefined;
+    for (let at = 0; at < steps.length; at += 3) {
+      if (steps[at + 1] === value && steps[at] === key) return steps[at + 2] as TagNode;
     }
-    this.#firstChild = undefined;
-    this.#childrenByValue = undefined;
+    return undefined;
   }
 
-  #grow(changes: Changes): TagNode {
-    const tree = this.#tree;
-    const before = this.#draft ?? this.tags;
+  /** Adds a step to the tree, which must have room. One that replaces or removes a tag leads to the node of the resulting set. */
+  addChild(key: string, given: TagValue | undefined): TagNode {
+    const tree = this.tree as TagTree;
+    const value = interned(given);
+    let holder: TagNode = this;
+    while (holder.parent !== undefined && holder.key !== key) holder = holder.parent;
+    const former = holder.parent === undefined ? undefined : holder.value;
+    let child: TagNode = this;
+    if (former !== undefined && former !== value) child = tree.root.walk(change({ ...this.tags }, key, value));
+    else if (former !== value) child = new TagNode(tree, this, key, value);
+    if (this.steps === undefined && this.stepsByValue === undefined) tree.noteParent(this);
+    tree.charge(BYTES_PER_NODE + key.length + 2 * String(value).length);
+    // `concat` gives an array with no spare room.
+    const steps = (this.steps ?? []).concat([key, value, child]);
+    this.steps = this.stepsByValue === undefined && steps.length <= 3 * LONGEST_LIST ? steps : undefined;
+    for (let at = 0; this.steps === undefined && at < steps.length; at += 3) {
+      this.stepsByValue ??= new Map();
+      this.stepsByValue.set(steps[at + 1], steps.slice(at, at + 3).concat(this.stepsByValue.get(steps[at + 1]) ?? []));
+    }
+    return child;
+  }
+
+  forgetChildren(): void {
+    this.steps = this.stepsByValue = undefined;
+  }
+
+  private grow(changes: Changes): TagNode {
+    const tree = this.tree;
+    const before = this.draft ?? this.tags;
     if (tree?.hasRoom() && Object.keys({ ...before, ...changes }).length <= limits.tagsPerSeries) {
-      if (Object.entries(changes).every(isKeepable)) return this.#walk(changes);
+      if (Object.entries(changes).every(isKeepable)) return this.walk(changes);
     }
     const loose = new TagNode();
-    loose.#draft = (before === NO_TAGS ? changes : Object.assign({}, before, changes)) as Record<string, TagValue>;
-    for (const key in changes) if (changes[key] === undefined) delete loose.#draft[key];
+    loose.draft = (before === NO_TAGS ? changes : Object.assign({}, before, changes)) as Record<string, TagValue>;
+    for (const key in changes) if (changes[key] === undefined) delete loose.draft[key];
     return loose;
   }
 
-  #walk(changes: Changes): TagNode {
+  private walk(changes: Changes): TagNode {
     let node: TagNode = this;
     let isNew = false;
     for (const [key, value] of Object.entries(changes)) {
@@ -243,33 +257,18 @@ export class TagNode {
       isNew ||= known === undefined;
       node = known ?? node.addChild(key, value);
     }
-    if (isNew) this.#tree?.charge(BYTES_PER_PATH, 1);
+    if (isNew) this.tree?.charge(BYTES_PER_PATH, 1);
     return node;
   }
 
-  #makeTags(): TagSet {
+  private makeTags(): TagSet {
     const path: [string, TagValue][] = [];
-    for (let node: TagNode = this; node.#parent !== undefined; node = node.#parent) {
-      path.push([node.#key, node.#value as TagValue]);
+    for (let node: TagNode = this; node.parent !== undefined; node = node.parent) {
+      path.push([node.key, node.value]);
     }
-    this.#tags = this.#draft ?? Object.freeze(Object.fromEntries(path.reverse()));
-    this.#draft = undefined;
-    return this.#tags;
-  }
-
-  #adopt(child: TagNode): void {
-    if (this.#childrenByValue !== undefined) {
-      child.#sibling = this.#childrenByValue.get(child.#value);
-      this.#childrenByValue.set(child.#value, child);
-      return;
-    }
-    child.#sibling = this.#firstChild;
-    this.#firstChild = child;
-    const children: TagNode[] = [];
-    for (let next: TagNode | undefined = child; next !== undefined; next = next.#sibling) children.push(next);
-    if (children.length <= LONGEST_LIST) return;
-    this.#firstChild = undefined;
-    this.#childrenByValue = new Map();
-    for (const each of children) this.#adopt(each);
+    this.frozen = this.draft ?? (path.length === 0 ? NO_TAGS : Object.freeze(Object.fromEntries(path.reverse())));
+    this.hasErrorType = this.frozen[ERROR_TYPE] !== undefined;
+    this.draft = undefined;
+    return this.frozen;
   }
 }

@@ -8,7 +8,7 @@ import { warn } from '../base/warnings';
 import { ContextScope, contextManager, OBSERVATION_KEY } from '../context/active';
 import { type Carrier, injectContext } from '../context/carrier';
 import type { TagNode } from '../model/tag-tree';
-import type { AttributeSet } from '../model/tags';
+import type { AttributeSet, Tags } from '../model/tags';
 import { type Attributes, checkAttribute, copyAttributes, ERROR_TYPE, NO_TAGS } from '../model/tags';
 import { consult } from './conventions';
 import { applyFilters, deferAttributes } from './filters';
@@ -68,7 +68,7 @@ function merge(under: AttributeSet, over: AttributeSet): AttributeSet {
 
 /** At stop, makes the tag `error.type` and the context's `errorType` agree. */
 function settleErrorType(context: WritableContext): void {
-  const tagged = context.tags[ERROR_TYPE];
+  const tagged = context.node.hasErrorType ? context.tags[ERROR_TYPE] : undefined;
   // An attribute alone marks only the span, but it must not hide a throw from the timer.
   const needsTag = context.errorType !== undefined && tagged === undefined;
   const stated = tagged ?? (context.attributes === NO_TAGS ? undefined : context.attributes[ERROR_TYPE]);
@@ -271,7 +271,10 @@ export class LiveObservation implements Observation {
     }
     const spanName = keepsSpanName ? undefined : consult(convention, 'spanName', context);
     if (typeof spanName === 'string' && spanName !== '') context.spanName = redactUrls(spanName);
-    said.node = said.node.with(consult(convention, 'tags', context));
+    const tags = consult(convention, 'tags', context);
+    // At the stop, most conventions say what they said at the start, and that way is still in the processor's cache.
+    if (context.duration === undefined || context.site.root.find(tags as Tags) !== said.node)
+      said.node = said.node.with(tags);
     const attributes = consult(convention, 'attributes', context);
     if (attributes !== undefined) said.attributes = merge(said.attributes, copyAttributes(attributes));
   }

@@ -32,7 +32,7 @@ const DEEPEST_CALLBACK = 2;
 const MOST_ANCESTORS = 1000;
 
 /** No tags, outside any tree. What a filter removes may be secret or have many values, so it must not be remembered. */
-const UNREMEMBERED = new TagNode(undefined, undefined, '', '', NO_TAGS);
+const UNREMEMBERED = new TagNode();
 
 export const NO_EXTENSIONS: Extensions = {
   handlers: [],

@@ -81,8 +81,12 @@ export function otlpMetrics(options: OtlpOptions): ReaderSettings | undefined {
     temporality: options.temporality ?? setting('OTEL_EXPORTER_OTLP_METRICS_TEMPORALITY_PREFERENCE'),
     histograms:
       options.histograms ?? (aggregation === 'base2_exponential_bucket_histogram' ? 'exponential' : undefined),
-    encode: (...collection) =>
-      (require('./encoding/metrics') as typeof import('./encoding/metrics')).encodeMetrics(...collection),
+    // The first call puts the encoder's own method in its place.
+    encode(...collection) {
+      const encoder = new (require('./encoding/metrics') as typeof import('./encoding/metrics')).MetricEncoder();
+      this.encode = encoder.encode.bind(encoder);
+      return encoder.encode(...collection);
+    },
     transport: transportFor(endpoint),
     maxBatchBytes: batchBytesOf(endpoint),
     maxQueueBytes: options.maxQueueBytes,

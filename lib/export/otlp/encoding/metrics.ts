@@ -77,9 +77,9 @@ function envelopeOf(
 }
 
 /** Writes each point as an item for each of its metrics. What those items share is encoded once. */
-class MetricEncoder {
-  private readonly resource: Resource;
-  private readonly into: Chunks;
+export class MetricEncoder {
+  private resource: Resource | undefined = undefined;
+  private into: Chunks | undefined = undefined;
   private readonly writer = new OtlpWriter();
   private readonly scopes = new Map<Scope | undefined, Envelope>();
   private readonly metrics = new Map<MetricInfo, { readonly shape: Shape; envelope: Envelope | undefined }[]>();
@@ -92,12 +92,16 @@ class MetricEncoder {
   private boundaries: readonly number[] = NONE;
   private encodedBoundaries: Uint8Array = new Uint8Array();
 
-  constructor(resource: Resource, into: Chunks) {
-    this.resource = resource;
-    this.into = into;
+  /** One collection at a time. The encoder lasts, since V8 drops the compiled code of objects that have all gone. */
+  *encode(points: Points, resource: Resource, into: Chunks): Work {
+    [this.resource, this.into] = [resource, into];
+    yield* points(this.add);
+    this.into = undefined;
+    this.scopes.clear();
+    this.metrics.clear();
   }
 
-  add(point: Point): void {
+  private readonly add = (point: Point): void => {
     let outputs = this.metrics.get(point.metric);
     if (outputs === undefined) {
       outputs = shapesOf(point.metric).map((shape) => ({ shape, envelope: undefined }));
@@ -109,7 +113,7 @@ class MetricEncoder {
       this.output = output;
       if (!point.isUnchanged || output.shape.statistic !== 'value') output.shape.values(point, this.addValue);
     }
-  }
+  };
 
   private readonly addValue = (tags: TagSet, value: number): void => {
     const { writer } = this;
@@ -126,7 +130,7 @@ class MetricEncoder {
     } else if (metric.isExponential) writeExponential(writer, point);
     else this.writeHistogram(point);
     output.envelope ??= envelopeOf(this.scopeOf(metric), metric, output.shape);
-    this.into.add(output.envelope, writer.endItem(1));
+    (this.into as Chunks).add(output.envelope, writer.endItem(1));
   };
 
   /** Writes the times and the tags. If the item before had the same, only their field number is changed. */
@@ -164,13 +168,9 @@ class MetricEncoder {
 
   private scopeOf({ foreign }: MetricInfo): Envelope {
     const envelope =
-      this.scopes.get(foreign?.scope) ?? scopeEnvelope(this.resource, foreign?.scope ?? { name: SCOPE_NAME });
+      this.scopes.get(foreign?.scope) ??
+      scopeEnvelope(this.resource as Resource, foreign?.scope ?? { name: SCOPE_NAME });
     this.scopes.set(foreign?.scope, envelope);
     return envelope;
   }
-}
-
-export function encodeMetrics(points: Points, resource: Resource, into: Chunks): Work<unknown> {
-  const encoder = new MetricEncoder(resource, into);
-  return points((point) => encoder.add(point));
 }
