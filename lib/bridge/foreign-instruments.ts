@@ -1,9 +1,10 @@
 import type { BatchObservableCallback, Histogram, Meter, MeterProvider, Observable } from '@opentelemetry/api';
 import { shared } from '../base/shared';
 import { admitsName } from '../meters/admission';
-import { Cursor, collect, gather } from '../meters/collect';
+import { Cursor, collect } from '../meters/collect';
 import type { MeterRegistry } from '../meters/registry';
 import type { Metric, Series } from '../meters/series';
+import { gather } from '../model/gather';
 import type { Shape } from '../model/point';
 import { reportNameTaken, shapesOf } from '../model/point';
 import type { TagSet } from '../model/tags';

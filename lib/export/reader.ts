@@ -14,9 +14,11 @@ import { ignore, runInSlices, sharingRuns, takingTurns, withDeadline } from '../
 import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
 import { untraced } from '../context/active';
-import { Cursor, collect, gather } from '../meters/collect';
+import { Cursor, collect } from '../meters/collect';
 import type { MeterFilter } from '../meters/filters/filter';
 import { meters } from '../meters/global';
+import { requireExponential } from '../meters/refiling';
+import { gather } from '../model/gather';
 import type { Point, Points, Sink } from '../model/point';
 import { filtering } from './filter-sink';
 import type { FlushableReader } from './flush';
@@ -119,7 +121,7 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
     const { capacity } = meters.store;
     capacity.readers.add(this.cursor);
     this.holds.push(() => capacity.release(this.cursor));
-    if (histograms === 'exponential') this.holds.push(meters.store.requireExponential());
+    if (histograms === 'exponential') this.holds.push(requireExponential(meters.store));
     if (attach !== undefined) this.attachments.push(attach({ filters }));
   }
 

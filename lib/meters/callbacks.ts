@@ -12,9 +12,10 @@ import type { MetricInfo } from '../model/point';
 import { NONE, Point } from '../model/point';
 import type { TagSet } from '../model/tags';
 import { copyTags, tagsKey } from '../model/tags';
-import { boundTags, reportOverflow } from './admission';
+import { boundTags } from './admission';
 import { probeOf } from './filters/filter';
 import type { GaugeRow, TimerTotals } from './instruments/callback-types';
+import { reportOverflow } from './overflow-warnings';
 import type { Callback, Metric } from './series';
 import { isRecordable, type SeriesStore } from './store';
 

@@ -2,7 +2,8 @@ import type { TimeSource } from '../base/clock';
 import { countLimit, limits, totalSeries } from '../base/limits';
 import { afterTurn } from '../base/platform';
 import type { Deltas } from '../model/deltas';
-import { isOwnMeter, reportOverflow, warnOfGrowth } from './admission';
+import { isOwnMeter } from './admission';
+import { reportOverflow, warnOfGrowth } from './overflow-warnings';
 import type { Extremes, Metric, Series } from './series';
 
 /** Something that collects all meters again and again. No series is evicted before each has had its last value. */

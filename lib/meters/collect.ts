@@ -1,12 +1,11 @@
 // Reads a store into points, for one reader at a time.
 
 import type { Work } from '../base/tasks';
-import { runInSlices } from '../base/tasks';
 import { Deltas } from '../model/deltas';
 import { bucketOf, emptyCounts } from '../model/layout';
 import type { Percentile } from '../model/percentiles';
 import { percentilesOf } from '../model/percentiles';
-import type { MetricInfo, Points, Sink, Statistic } from '../model/point';
+import type { MetricInfo, Sink, Statistic } from '../model/point';
 import { NONE, Point } from '../model/point';
 import type { TagSet } from '../model/tags';
 import { askCallbacks, mergeAnswers } from './callbacks';
@@ -127,7 +126,7 @@ export function readTasks(
   return point;
 }
 
-/** Percentiles sort their bins, which costs as much as reading this many plain series. */
+/** How many series are read between two chances to pause. One with percentiles is a step of its own. */
 const SERIES_PER_STEP = 16;
 
 /** One metric's series, as they were filed when a collection began, and how far it has read them. */
@@ -201,9 +200,10 @@ export function* collect(store: SeriesStore, cursor: Cursor, sink: Sink, only?: 
     );
 
   // New filters may refile the series while the collection pauses.
-  const stopListening = store.beforeRefiling(() => {
+  const keepFilings = (): void => {
     for (const filing of filings) filing.keep();
-  });
+  };
+  store.refilingListeners.add(keepFilings);
   try {
     for (const filing of filings) {
       const { metric, series } = filing;
@@ -223,21 +223,7 @@ export function* collect(store: SeriesStore, cursor: Cursor, sink: Sink, only?: 
       yield;
     }
   } finally {
-    stopListening();
+    store.refilingListeners.delete(keepFilings);
   }
   return collection;
-}
-
-/** A copy of every point of a collection. */
-export async function gather(points: Points): Promise<Point[]> {
-  const all: Point[] = [];
-  await runInSlices(points((point) => void all.push(point.copy())));
-  return all;
-}
-
-/** A collection of points that have been gathered. */
-export function replay(all: readonly Point[]): Points {
-  return function* (sink) {
-    for (const point of all) yield void sink(point);
-  };
 }

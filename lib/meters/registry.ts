@@ -15,6 +15,7 @@ import { LongTaskTimer } from './instruments/long-task-timer';
 import { PolledMeter, registerCallback } from './instruments/polled-meter';
 import { Summary } from './instruments/summary';
 import { Timer } from './instruments/timer';
+import { setFilters } from './refiling';
 import type { Callback } from './series';
 import { SeriesStore } from './store';
 
@@ -120,11 +121,11 @@ export class MeterRegistry {
   addFilter(filter: MeterFilter): () => void {
     checkFilter(filter);
     const { store } = this;
-    store.setFilters([...store.filters, filter]);
+    setFilters(store, [...store.filters, filter]);
     let added = true;
     return () => {
       const index = added ? store.filters.lastIndexOf(filter) : -1;
-      if (index >= 0) store.setFilters(store.filters.toSpliced(index, 1));
+      if (index >= 0) setFilters(store, store.filters.toSpliced(index, 1));
       added = false;
     };
   }

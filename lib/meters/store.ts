@@ -45,13 +45,15 @@ export class SeriesStore {
   /** All gauges and function meters, denied ones too, by unfiltered name and tags. */
   callbacks: Map<string, Map<string, Callback>> = new Map();
   filters: readonly MeterFilter[] = [];
-  private listeners: readonly StoreListener[] = [];
+  listeners: readonly StoreListener[] = [];
   readonly tasks: RunningTasks<Series> = new RunningTasks();
   readonly time: TimeSource;
   capacity: Capacity = new Capacity(this);
-  private exponentialReaders = 0;
+  /** How many readers want exponential buckets for every timer and summary. */
+  exponentialReaders = 0;
   readonly declarations: Declarations = new Declarations();
-  private readonly refilingListeners = new Set<() => void>();
+  /** Each is called before the series are filed anew. */
+  readonly refilingListeners: Set<() => void> = new Set();
   private depth = 0;
 
   constructor(time: TimeSource) {
@@ -64,12 +66,6 @@ export class SeriesStore {
     return () => {
       this.listeners = this.listeners.filter((other) => other !== listener);
     };
-  }
-
-  /** Returns the undo. */
-  beforeRefiling(listener: () => void): () => void {
-    this.refilingListeners.add(listener);
-    return () => void this.refilingListeners.delete(listener);
   }
 
   noteActivity(): void {
@@ -149,16 +145,6 @@ export class SeriesStore {
     }
   }
 
-  /** Has every timer and summary keep an exponential histogram beside its buckets. Returns the undo. */
-  requireExponential(): () => void {
-    let isRequired = true;
-    if (this.exponentialReaders++ === 0) this.setFilters(this.filters.slice());
-    return () => {
-      if (isRequired && --this.exponentialReaders === 0) this.setFilters(this.filters.slice());
-      isRequired = false;
-    };
-  }
-
   /** The id after the filters' `map`. The tags must be within the limits. */
   mappedId(declaration: Declaration, ownTags: TagSet): MeterId {
     const { name, type } = declaration;
@@ -195,50 +181,6 @@ export class SeriesStore {
     this.noteActivity();
   }
 
-  /** Files everything anew under these filters. Totals are kept, except those of series that are now denied. */
-  setFilters(filters: readonly MeterFilter[]): void {
-    for (const listener of this.refilingListeners) listener();
-    const former = Array.from(this.metrics.values(), (metric) => ({
-      metric,
-      parts: [...metric.series.values()].flatMap((each) => each.parts()),
-    }));
-    const unplaced = new Set([...this.callbacks.values()].flatMap((byTags) => [...byTags.values()]));
-    this.filters = filters;
-    this.metrics = new Map();
-    this.capacity.weight = 0;
-    this.version++;
-    for (const filter of filters) filter.reset?.();
-    // In the former order, so that whatever had a name or a place under a limit keeps it.
-    const overflows: Series[] = [];
-    for (const { parts, metric } of former) {
-      for (const callback of metric.callbacks.keys()) if (unplaced.delete(callback)) this.placeCallback(callback);
-      for (const part of parts) {
-        if (isOverflow(part.ownTags)) overflows.push(part);
-        else this.refile(part);
-      }
-      const successor = this.metrics.get(metric.name);
-      if (successor?.type === metric.type) successor.merge ??= metric.merge;
-    }
-    for (const part of overflows) this.refile(part);
-    for (const callback of unplaced) this.placeCallback(callback);
-    // A filter that records may have cached a series that was then replaced.
-    this.version++;
-  }
-
-  /** Sets all recordings, filters and listeners aside until the returned function is called. Gauges stay. */
-  isolate(): () => void {
-    const { metrics, callbacks, filters, listeners, capacity } = this;
-    this.capacity = new Capacity(this);
-    this.metrics = new Map();
-    this.callbacks = new Map(Array.from(callbacks, ([name, byTags]) => [name, new Map(byTags)]));
-    this.listeners = [];
-    this.setFilters([]);
-    return () => {
-      Object.assign(this, { metrics, callbacks, filters, listeners, capacity });
-      this.version++;
-    };
-  }
-
   private existingMetric({ name, type }: MeterId): Metric | undefined {
     const metric = this.metrics.get(name);
     return metric?.type === type ? metric : undefined;
@@ -259,7 +201,8 @@ export class SeriesStore {
     return metric;
   }
 
-  private locate(declaration: Declaration, ownTags: TagSet): Place | undefined {
+  /** Where these unfiltered tags belong, or `undefined` if they are denied. It makes room if it has to. */
+  locate(declaration: Declaration, ownTags: TagSet): Place | undefined {
     const id = this.mappedId(declaration, ownTags);
     // The overflow has lost its tags, so a filter that goes by tags cannot judge it. It stays while its name does.
     const isWanted = (isOverflow(ownTags) && this.existingMetric(id) !== undefined) || this.accepts(id);
@@ -272,7 +215,7 @@ export class SeriesStore {
     return hasRoom ? { metric, id, key, declaration, ownTags } : this.overflowOf(metric, declaration);
   }
 
-  private seriesAt(place: Place): Series {
+  seriesAt(place: Place): Series {
     const { metric, id, key } = place;
     const existing = metric.series.get(key);
     if (existing !== undefined) return existing;
@@ -289,25 +232,5 @@ export class SeriesStore {
     metric.series.set(key, series);
     this.capacity.noteAdded(series);
     return series;
-  }
-
-  private refile(part: Series): void {
-    part.absorbed = undefined;
-    const place = this.locate(part.declaration, part.ownTags);
-    if (place === undefined) return;
-    const holder = this.seriesAt(place);
-    part.metric = holder.metric;
-    part.tasks = holder.tasks;
-    part.tags = holder.tags;
-    part.key = holder.key;
-    if (holder.isEmpty() && holder.layout.key === part.layout.key) {
-      part.absorbed = holder.absorbed;
-      part.place = holder.place;
-      if (part.place === 'own') this.capacity.weight += part.weight - holder.weight;
-      holder.metric.series.set(place.key, part);
-    } else if (!part.isEmpty()) {
-      holder.absorbed ??= [];
-      holder.absorbed.push(part);
-    }
   }
 }

@@ -26,9 +26,10 @@ export function applyFilters(
   context: WritableContext,
   deferred?: () => AttributeSet,
 ): void {
-  context.tags = { ...context.tags };
+  // A key that is added to a spread copy gives it a shape of its own, which is slow to walk.
+  context.tags = Object.assign({}, context.tags);
   if (deferred !== undefined) deferAttributes(context, () => ({ ...deferred() }));
-  else context.attributes = context.attributes === NO_TAGS ? {} : { ...context.attributes };
+  else context.attributes = context.attributes === NO_TAGS ? {} : Object.assign({}, context.attributes);
   for (let index = 0; index < filters.length; index++) {
     const filter = filters[index] as ObservationFilter;
     try {

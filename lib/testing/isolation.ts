@@ -3,6 +3,7 @@ import { type Clock, processTime } from '../base/clock';
 import { shared } from '../base/shared';
 import { isInstrumented } from '../handlers/instrument';
 import { meters } from '../meters/global';
+import { isolate, setFilters } from '../meters/refiling';
 import { registerGlobals } from '../node/globals';
 import { observations } from '../observation/global';
 
@@ -68,12 +69,12 @@ export function isolateObservations(): () => void {
 export function isolateMeters(): () => void {
   const { store } = meters;
   const before = store.filters;
-  const restore = store.isolate();
-  store.setFilters(before);
+  const restore = isolate(store);
+  setFilters(store, before);
   return () => {
     const kept = survivors(before, store.filters);
     restore();
     // A filter that rations series has been counting those of the test, and has to count again.
-    if (before.length > 0) store.setFilters(kept);
+    if (before.length > 0) setFilters(store, kept);
   };
 }

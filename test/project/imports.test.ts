@@ -60,8 +60,7 @@ test('no file imports itself through others, not even for types', () => {
   const visit = (file: string, path: string[]) => {
     assert.ok(!path.includes(file), `cycle: ${[...path.slice(path.indexOf(file)), file].join(' -> ')}`);
     if (cleared.has(file)) return;
-    for (const edge of imports)
-      if (edge.file === file && edge.target) visit(edge.target, [...path, file]);
+    for (const edge of imports) if (edge.file === file && edge.target) visit(edge.target, [...path, file]);
     cleared.add(file);
   };
   for (const file of files) visit(file, []);

@@ -1,6 +1,7 @@
 import { type Figure, type Overview, overviewsOf } from '../../integrations/overviews';
-import { Cursor, collect, gather } from '../../meters/collect';
+import { Cursor, collect } from '../../meters/collect';
 import { meters } from '../../meters/global';
+import { gather } from '../../model/gather';
 import type { Point } from '../../model/point';
 import { includesTags } from '../../model/tags';
 import { observations } from '../../observation/global';

@@ -1,12 +1,15 @@
-import { type HttpClient, MOST_RESPONSE_BYTES, RESPONSE_BODY_MILLIS } from './request';
+import type { HttpClient, HttpRequest } from './request';
 
-async function beginningOf(body: ReadableStream<Uint8Array> | null): Promise<Uint8Array> {
+async function beginningOf(
+  body: ReadableStream<Uint8Array> | null,
+  most: HttpRequest['bodyLimits'],
+): Promise<Uint8Array> {
   if (body === null) return new Uint8Array();
   const reader = body.getReader();
   const stop = (): void => void reader.cancel().catch(() => {});
-  const timer = setTimeout(stop, RESPONSE_BODY_MILLIS);
+  const timer = setTimeout(stop, most.millis);
   const chunks: Uint8Array[] = [];
-  for (let size = 0; size < MOST_RESPONSE_BYTES; ) {
+  for (let size = 0; size < most.bytes; ) {
     const chunk = (await reader.read().catch(() => undefined))?.value;
     if (chunk === undefined) break;
     chunks.push(chunk);
@@ -19,7 +22,7 @@ async function beginningOf(body: ReadableStream<Uint8Array> | null): Promise<Uin
 
 /** For runtimes without sockets of their own, such as workerd. Certificates and proxies are the runtime's business. */
 export const fetchClient: HttpClient = {
-  async send({ method, url, headers, body, signal, onConnect }) {
+  async send({ method, url, headers, body, signal, bodyLimits, onConnect }) {
     // `fetch` does not tell how far it came.
     onConnect();
     const response = await fetch(url, { method, headers, body, signal, redirect: 'manual' });
@@ -27,7 +30,7 @@ export const fetchClient: HttpClient = {
       status: response.status,
       contentType: response.headers.get('content-type') ?? '',
       retryAfter: response.headers.get('retry-after') ?? '',
-      body: await beginningOf(response.body),
+      body: await beginningOf(response.body, bodyLimits),
     };
   },
   async gzip(body) {

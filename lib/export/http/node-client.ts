@@ -1,14 +1,7 @@
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import type { Socket } from 'node:net';
 import { routeTo, tunnel, viaProxy } from './proxy';
-import {
-  type ConnectionOptions,
-  type HttpClient,
-  type HttpRequest,
-  type HttpResponse,
-  MOST_RESPONSE_BYTES,
-  RESPONSE_BODY_MILLIS,
-} from './request';
+import type { ConnectionOptions, HttpClient, HttpRequest, HttpResponse } from './request';
 
 /** Less than the five seconds after which many servers close an idle connection. */
 const IDLE_MILLIS = 4000;
@@ -19,12 +12,12 @@ export function gzip(body: Uint8Array): Promise<Uint8Array> {
   return new Promise((resolve, reject) => zlib.gzip(body, (error, bytes) => (error ? reject(error) : resolve(bytes))));
 }
 
-function read(response: IncomingMessage): Promise<HttpResponse> {
+function read(response: IncomingMessage, most: HttpRequest['bodyLimits']): Promise<HttpResponse> {
   const { statusCode: status = 0, headers } = response;
   const chunks: Buffer[] = [];
   let size = 0;
   return new Promise((resolve) => {
-    const timer = setTimeout(() => response.destroy(), RESPONSE_BODY_MILLIS).unref();
+    const timer = setTimeout(() => response.destroy(), most.millis).unref();
     const finish = (): void => {
       clearTimeout(timer);
       const [contentType = '', retryAfter = ''] = [headers['content-type'], headers['retry-after']];
@@ -33,13 +26,13 @@ function read(response: IncomingMessage): Promise<HttpResponse> {
     response.on('data', (chunk: Buffer) => {
       chunks.push(chunk);
       size += chunk.length;
-      if (size > MOST_RESPONSE_BYTES) response.destroy();
+      if (size > most.bytes) response.destroy();
     });
     response.on('error', finish).on('end', finish).on('close', finish);
   });
 }
 
-function answerTo(request: ClientRequest, { url, body, onConnect }: HttpRequest): Promise<HttpResponse> {
+function answerTo(request: ClientRequest, { url, body, bodyLimits, onConnect }: HttpRequest): Promise<HttpResponse> {
   return new Promise((resolve, reject) => {
     let hasAnswer = false;
     request
@@ -51,7 +44,7 @@ function answerTo(request: ClientRequest, { url, body, onConnect }: HttpRequest)
       .on('response', (response) => {
         hasAnswer = true;
         // A server may answer 413 without reading the rest, which would then hold the connection.
-        resolve(read(response).finally(() => request.writableFinished || request.destroy()));
+        resolve(read(response, bodyLimits).finally(() => request.writableFinished || request.destroy()));
       })
       .on('error', (error) => hasAnswer || reject(error))
       // After an answer such as 101, Node closes the connection and reports nothing.

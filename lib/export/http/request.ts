@@ -24,6 +24,8 @@ export interface HttpRequest {
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array;
   readonly signal: AbortSignal;
+  /** How much of the answer's body is read, and for how long. */
+  readonly bodyLimits: { readonly bytes: number; readonly millis: number };
   /** To be called once the request may reach the server. */
   onConnect(): void;
 }
@@ -42,7 +44,3 @@ export interface HttpClient {
   gzip(body: Uint8Array): Promise<Uint8Array>;
   close(): void;
 }
-
-/** The status says nearly all, and a body might never end. */
-export const MOST_RESPONSE_BYTES = 65_536;
-export const RESPONSE_BODY_MILLIS = 1000;

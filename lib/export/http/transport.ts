@@ -23,6 +23,9 @@ export interface HttpTransportOptions extends ConnectionOptions {
   resultOf?(response: HttpResponse): Answer | undefined;
 }
 
+/** An answer's status says nearly all, and its body might never end. */
+export const BODY_LIMITS = { bytes: 65_536, millis: 1000 } as const;
+
 const CERTIFICATE_ERROR = /CERT|UNABLE_TO_VERIFY|^ERR_OSSL/;
 
 /** Whether a status tells of the address or the credentials, which all requests share. */
@@ -88,7 +91,15 @@ export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>
       let response: HttpResponse;
       try {
         signal.throwIfAborted();
-        response = await client.send({ method: options.method ?? 'POST', url, headers, body, signal, onConnect });
+        response = await client.send({
+          method: options.method ?? 'POST',
+          url,
+          headers,
+          body,
+          signal,
+          bodyLimits: BODY_LIMITS,
+          onConnect,
+        });
       } catch (error) {
         return { ...connectionFailure(error, signal), mayHaveArrived };
       }

@@ -4,8 +4,7 @@ import { untilAborted } from '../../base/tasks';
 import { basicCredentialsOf, decodedOrAsTyped } from '../http/credentials';
 import { gzip } from '../http/node-client';
 import { proxyFor, tunnel } from '../http/proxy';
-import { MOST_RESPONSE_BYTES } from '../http/request';
-import { connectionFailure } from '../http/transport';
+import { BODY_LIMITS, connectionFailure } from '../http/transport';
 import type { Channel } from './answers';
 import { remarkOf, retryInfoMillisOf, takenOf } from './answers';
 import type { Endpoint } from './endpoint';
@@ -42,7 +41,7 @@ function resultOf(fields: IncomingHttpHeaders, frame: Buffer): Result {
     const body = frame.subarray(FRAME_HEADER_BYTES);
     const zlib = frame[0] === 1 ? (require('node:zlib') as typeof import('node:zlib')) : undefined;
     try {
-      return takenOf(zlib?.gunzipSync(body, { maxOutputLength: MOST_RESPONSE_BYTES }) ?? body, false);
+      return takenOf(zlib?.gunzipSync(body, { maxOutputLength: BODY_LIMITS.bytes }) ?? body, false);
     } catch {
       return { status: 'taken' };
     }
@@ -78,7 +77,7 @@ function call(session: ClientHttp2Session, headers: object, frame: Buffer, signa
       .on('trailers', (received) => Object.assign(fields, received))
       .on('data', (chunk: Buffer) => {
         size += chunk.length;
-        if (size <= MOST_RESPONSE_BYTES) chunks.push(chunk);
+        if (size <= BODY_LIMITS.bytes) chunks.push(chunk);
       })
       .on('error', (error) => (fields['grpc-status'] === undefined ? reject(error) : finish()))
       .on('end', () => fields[':status'] !== undefined && finish())

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import type { Resource } from '@opentelemetry/resources';
 import { messageOf } from '../../base/errors';
 import { runInSlices, sharingRuns } from '../../base/tasks';
-import { gather, replay } from '../../meters/collect';
+import { gather, replay } from '../../model/gather';
 import type { Naming } from '../../model/naming';
 import type { Point } from '../../model/point';
 import { filtering } from '../filter-sink';
