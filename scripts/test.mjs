@@ -3,7 +3,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { delimiter, join, resolve } from 'node:path';
+import { delimiter, join, resolve, sep } from 'node:path';
 import { DEBIAN_PACKAGES } from './debian-packages.mjs';
 import { filesUnder } from './ensure.mjs';
 import { fail, root } from './npm.mjs';
@@ -24,12 +24,13 @@ const args = process.argv.slice(2);
 const integration = args.includes('--integration');
 const matrix = args.includes('--matrix');
 const runnerOptions = args.filter((arg) => arg.startsWith('-') && arg !== '--integration' && arg !== '--matrix');
-const chosen = args.filter((arg) => !arg.startsWith('-')).map((path) => resolve(path));
+// A path that exists is matched whole, so that test/integration does not choose test/integrations too.
+const chosen = args.filter((arg) => !arg.startsWith('-')).map((path) => resolve(path) + (existsSync(path) ? sep : ''));
 
 const files = filesUnder('test')
-  .filter((name) => name.endsWith('.test.ts') && name.startsWith('integration') === integration)
+  .filter((name) => name.endsWith('.test.ts') && name.startsWith(`integration${sep}`) === integration)
   .map((name) => join('test', name))
-  .filter((file) => chosen.length === 0 || chosen.some((path) => join(root, file).startsWith(path)));
+  .filter((file) => chosen.length === 0 || chosen.some((path) => join(root, file, sep).startsWith(path)));
 if (files.length === 0) fail(`No test file of this suite matches ${chosen.join(', ')}.`);
 if (integration && chosen.length === 0) requireDebianPackages();
 

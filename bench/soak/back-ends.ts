@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { until } from '../../test/back-ends/listeners';
 import { DESTINATIONS, type Destination } from '../../test/export/destinations';
+import { until } from '../../test/export/flat/listeners';
 import { scenario, sized } from './harness';
 
 const MEGABYTE = 2 ** 20;

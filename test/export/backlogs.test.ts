@@ -2,12 +2,12 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { beforeEach, test } from 'node:test';
 import { meters } from 'otel-observation';
-import { droppedPoints, removeAllMeters } from '../back-ends/contract';
-import { until } from '../back-ends/listeners';
 import { runNode } from '../support/process';
 import { start } from '../support/telemetry';
 import { DESTINATIONS, type Destination } from './destinations';
 import { setupOptionsFor } from './fixtures/destination.cjs';
+import { droppedPoints, removeAllMeters } from './flat/contract';
+import { until } from './flat/listeners';
 
 const SERIES = 60;
 const MEGABYTE = 2 ** 20;

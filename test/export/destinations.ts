@@ -3,11 +3,11 @@
 import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
-import { readAtlas, readCloudWatch, readGanglia, readStatsd } from '../back-ends/formats';
-import { HOST as host, httpListener, type Listener, streamListener, udpListener } from '../back-ends/listeners';
 import { sum } from '../meters/harness';
 import { contentsOf } from '../support/otlp-answers';
 import { folderOutsideCheckout } from '../support/scratch';
+import { readAtlas, readCloudWatch, readGanglia, readStatsd } from './flat/formats';
+import { HOST as host, httpListener, type Listener, streamListener, udpListener } from './flat/listeners';
 
 export interface Destination extends Pick<Listener, 'start' | 'stop'> {
   /** For `setupOptionsFor` of fixtures/destination.cjs. A failed export ends at once, without retries. */

@@ -6,11 +6,11 @@ import { meterFilters, meters } from 'otel-observation';
 import { metricProducer, type OtlpOptions } from 'otel-observation/node';
 import { datadog, elastic, newRelic } from 'otel-observation/vendors';
 import { WavefrontExporter } from 'otel-observation/wavefront';
-import { removeAllMeters } from '../back-ends/contract';
-import { httpListener } from '../back-ends/listeners';
 import { collect, type Point, pointsOf } from '../meters/harness';
 import { scrapeProtobuf } from '../support/protobuf-scrape';
 import { receiver, scraped, start } from '../support/telemetry';
+import { removeAllMeters } from './flat/contract';
+import { httpListener } from './flat/listeners';
 
 const isOurs = ({ name }: { name: string }) => /^(bounded|plain|native|foreign)/.test(name);
 const timeless = (points: Point[]) => points.filter(isOurs).map(({ startMillis: _, ...point }) => point);

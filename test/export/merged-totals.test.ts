@@ -9,12 +9,12 @@ import { GangliaExporter } from 'otel-observation/ganglia';
 import { GraphiteExporter } from 'otel-observation/graphite';
 import { PushgatewayExporter } from 'otel-observation/pushgateway';
 import { WavefrontExporter } from 'otel-observation/wavefront';
-import { removeAllMeters } from '../back-ends/contract';
-import { readGanglia } from '../back-ends/formats';
-import { HOST as host, httpListener, type Listener, streamListener, udpListener } from '../back-ends/listeners';
 import { pointsOf, sum } from '../meters/harness';
 import { scrapeProtobuf } from '../support/protobuf-scrape';
 import { receiver, scraped, start } from '../support/telemetry';
+import { removeAllMeters } from './flat/contract';
+import { readGanglia } from './flat/formats';
+import { HOST as host, httpListener, type Listener, streamListener, udpListener } from './flat/listeners';
 
 type Kind = 'counter' | 'timer';
 type Readings = Record<string, number | undefined>;

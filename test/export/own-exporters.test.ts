@@ -3,9 +3,9 @@ import { beforeEach, type TestContext, test } from 'node:test';
 import { metrics } from '@opentelemetry/api';
 import { AggregationTemporality, InstrumentType, type PushMetricExporter } from '@opentelemetry/sdk-metrics';
 import { type MeterFilter, meterFilters, meters } from 'otel-observation';
-import { droppedPoints, removeAllMeters } from '../back-ends/contract';
 import { type Point, pointsOf, sum } from '../meters/harness';
 import { setVariables, start } from '../support/telemetry';
+import { droppedPoints, removeAllMeters } from './flat/contract';
 import { codesOf } from './otlp/support';
 
 type Done = Parameters<PushMetricExporter['export']>[1];

@@ -8,11 +8,11 @@ import { AtlasExporter } from 'otel-observation/atlas';
 import { InfluxExporter } from 'otel-observation/influx';
 import type { OtlpOptions } from 'otel-observation/node';
 import { WavefrontExporter } from 'otel-observation/wavefront';
-import { droppedPoints, removeAllMeters } from '../back-ends/contract';
-import { httpListener } from '../back-ends/listeners';
-import { sendingTo } from '../back-ends/support';
 import { answerPermanentError, contentsOf } from '../support/otlp-answers';
 import type { Started } from '../support/telemetry';
+import { droppedPoints, removeAllMeters } from './flat/contract';
+import { httpListener } from './flat/listeners';
+import { sendingTo } from './flat/support';
 import { exporting, PROTOCOLS } from './otlp/support';
 
 const SERIES = 100;

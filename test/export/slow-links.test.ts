@@ -3,11 +3,11 @@ import { beforeEach, test } from 'node:test';
 import { logs } from '@opentelemetry/api-logs';
 import { meters, observe } from 'otel-observation';
 import { InfluxExporter } from 'otel-observation/influx';
-import { droppedPoints, removeAllMeters } from '../back-ends/contract';
-import { httpListener } from '../back-ends/listeners';
 import { startGrpcReceiver } from '../support/otlp-grpc';
 import { slowLink } from '../support/slow-link';
 import { receiver, type Started, start } from '../support/telemetry';
+import { droppedPoints, removeAllMeters } from './flat/contract';
+import { httpListener } from './flat/listeners';
 import { codesOf } from './otlp/support';
 
 /** The link carries 100 kB within one time-out. An item takes about 1 kB. */

@@ -7,7 +7,7 @@ import { Worker } from 'node:worker_threads';
 import { OTLPMetricExporter } from '@opentelemetry/exporter-metrics-otlp-proto';
 import fc from 'fast-check';
 import { meters } from 'otel-observation';
-import { droppedPoints } from '../back-ends/contract';
+import { droppedPoints } from '../export/flat/contract';
 import { parseExposition } from '../support/exposition';
 import { exporterFilters, POOLS, member as primary, REGISTRY_FILTERS } from './fixtures/member.cjs';
 import { timesExceeded } from './harness';

@@ -5,7 +5,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { currentObservation } from 'otel-observation';
 import { observeFetch, observeHandler, observeServer } from 'otel-observation/http';
 import { captureObservations } from 'otel-observation/testing';
-import { listen, until } from '../http/harness';
+import { listen, until } from '../integrations/http/harness';
 import { scraped, start } from '../support/telemetry';
 
 for (const conventions of ['otel', 'micrometer'] as const) {

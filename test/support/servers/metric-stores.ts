@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { packages } from '../../../scripts/packages.mjs';
-import type { StatsdState } from '../../back-ends/names';
+import type { StatsdState } from '../../export/flat/names';
 import { run } from '../process';
 import { eventually, freePort } from '../prometheus';
 import { folderOutsideCheckout, writeFiles } from '../scratch';

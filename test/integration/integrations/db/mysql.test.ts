@@ -1,0 +1,77 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { after, before, test } from 'node:test';
+import { currentObservation, observe } from 'otel-observation';
+import { observeMysql } from 'otel-observation/db';
+import { startMariaDb } from '../../../support/servers/mariadb';
+import type { Server } from '../../../support/servers/server';
+import { assertNoSecret, CURRENT, calledBack, capture, clientCalls, runExamples, SECRET, SETS, until } from './harness';
+import { SCHEMA, sqlContract } from './sql-contract';
+import { knexOnMysql, mysql2 } from './sql-libraries';
+
+let running: Server;
+const server = () => running;
+
+before(async () => {
+  running = await startMariaDb();
+  const pool = mysql2.open(CURRENT.require, running.url);
+  for (const sql of SCHEMA) await pool.query(sql);
+  await pool.end();
+});
+after(() => running.stop());
+
+for (const set of SETS) {
+  const title = set.titleOf('mysql2');
+  sqlContract(title, mysql2, { set, server });
+  sqlContract(`${set.titleOf('knex')} on ${title}`, knexOnMysql, { set, server, seesFailedConnects: false });
+
+  const connect = () => {
+    const connection = set.require('mysql2').createConnection(running.url);
+    observeMysql(connection);
+    return connection;
+  };
+
+  test(`${title} emits a query's events in the caller's context, and adds no listener for its errors`, async (t) => {
+    const captured = capture(t);
+    const connection = connect();
+    t.after(() => connection.destroy());
+    await observe('request', async (request) => {
+      const query = connection.query({ sql: 'SELECT id FROM users WHERE id < ?', values: [3] });
+      const seen: boolean[] = [];
+      query.on('result', () => seen.push(currentObservation() === request));
+      assert.equal(query.listenerCount('error'), 0);
+      await once(query, 'end');
+      assert.deepEqual(seen, [true, true]);
+    });
+    assert.equal(clientCalls(captured).length, 1);
+  });
+
+  test(`${title} leaves nothing running when its connection is destroyed`, async (t) => {
+    const captured = capture(t);
+    const connection = connect().on('error', () => {});
+    await calledBack((done) => connection.query('SELECT 1', done));
+    connection.query('SELECT SLEEP(0.2)').on('error', () => {});
+    connection.query('SELECT 2', () => {});
+    assert.equal(captured.running.length, 2);
+    connection.stream.pause().destroy();
+    connection.destroy();
+    await until(() => captured.running.length === 0);
+    assert.equal(clientCalls(captured).filter(({ errorType }) => errorType).length, 2);
+  });
+
+  test(`${title} records no value of a syntax error or a signal`, async (t) => {
+    const captured = capture(t);
+    const connection = connect().promise();
+    t.after(() => connection.end());
+    const failing = [`SELECT ) "${SECRET}" 'a'`, `SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = 'no ${SECRET}'`];
+    for (const sql of failing) {
+      await assert.rejects(
+        observe('request', () => connection.query(sql)),
+        new RegExp(SECRET),
+      );
+    }
+    assertNoSecret(captured);
+  });
+}
+
+test('the examples for MySQL run', () => runExamples('mysql', { DATABASE_URL: running.url }));
