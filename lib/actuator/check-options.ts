@@ -1,15 +1,18 @@
-import { isMillis, isRecord, requireFunction, requireKnownKeys, requireOption, show } from '../base/options';
+import type { Check, Checks } from '../base/checks';
+import { anything, callback, fields, millis, must, object, oneOf, switchOr, text } from '../base/checks';
+import { isRecord, requireOption, show } from '../base/options';
 import type { Telemetry } from '../node/telemetry';
 import type { ActuatorOptions, HealthOptions } from './options';
 
-const KEYS = 'basePath expose authorize challenge corsOrigins health info loggers endpoints'.split(' ');
-const HEALTH_KEYS = ['checks', 'groups', 'diskSpace', 'timeoutMillis', 'showDetails'];
-const OPERATIONS = ['read', 'write', 'delete'] as const;
-const PROBE_GROUPS = ['liveness', 'readiness'];
+const OPERATIONS = ['read', 'write', 'delete'];
+const TAKEN_NAMES = ['liveness', 'readiness', 'livenessState', 'readinessState'];
 
-function entriesOf<Value>(record: Readonly<Record<string, Value>> | undefined, option: string): [string, Value][] {
-  requireOption(record === undefined || isRecord(record), option, 'an object', record);
-  return Object.entries(record ?? {});
+/** For an object whose keys the application chooses. */
+function recordOf(check: (value: unknown, option: string, key: string) => void): Check {
+  return (record, option) => {
+    object(record, option);
+    for (const [key, value] of Object.entries(record as object)) check(value, `${option}.${key}`, key);
+  };
 }
 
 function requireAmong(list: unknown, known: readonly string[], option: string): void {
@@ -19,69 +22,64 @@ function requireAmong(list: unknown, known: readonly string[], option: string): 
   }
 }
 
-function checkDiskSpace(diskSpace: HealthOptions['diskSpace']): void {
-  if (diskSpace === undefined || typeof diskSpace === 'boolean') return;
-  requireKnownKeys(diskSpace, ['path', 'thresholdBytes'], 'health.diskSpace');
-  const { path = '.', thresholdBytes = 0 } = diskSpace;
-  requireOption(typeof path === 'string' && path !== '', 'health.diskSpace.path', 'a path', path);
-  const isSize = Number.isFinite(thresholdBytes) && thresholdBytes >= 0;
-  requireOption(isSize, 'health.diskSpace.thresholdBytes', 'a number, not negative', thresholdBytes);
-}
+const size = must('a number, not negative', (value) => Number.isFinite(value) && (value as number) >= 0);
+const logger = must(
+  'a pino or winston logger',
+  (it) => typeof Object(it).level === 'string' && isRecord(Object(it).levels),
+);
+const isOrigin = (origin: string): boolean => URL.canParse(origin) && new URL(origin).origin === origin;
+const matches = (pattern: RegExp) => (value: unknown) => typeof value === 'string' && pattern.test(value);
 
-function checkHealth(health: HealthOptions): void {
-  requireKnownKeys(health, HEALTH_KEYS, 'health');
-  const { timeoutMillis = 1, showDetails = 'never' } = health;
-  requireOption(isMillis(timeoutMillis), 'health.timeoutMillis', 'a positive number, below 2 ** 31', timeoutMillis);
-  const isChoice = ['never', 'when-authorized', 'always'].includes(showDetails);
-  requireOption(isChoice, 'health.showDetails', "'never', 'when-authorized' or 'always'", showDetails);
-  checkDiskSpace(health.diskSpace);
+const endpoint: Check = (value, option) => {
+  if (typeof value === 'function') return;
+  const given = isRecord(value) ? OPERATIONS.filter((operation) => value[operation] !== undefined) : [];
+  requireOption(given.length > 0, option, 'a function, or an object with read, write or delete', value);
+  for (const operation of given) callback(Object(value)[operation], `${option}.${operation}`);
+};
 
-  const groups = entriesOf(health.groups, 'health.groups');
-  const builtIn = health.diskSpace ? ['diskSpace'] : [];
-  const taken = [...PROBE_GROUPS, 'livenessState', 'readinessState', ...builtIn, ...groups.map(([name]) => name)];
-  const checks = entriesOf(health.checks, 'health.checks');
-  for (const [name, check] of checks) {
-    requireFunction(check, `health.checks.${name}`);
+const HEALTH: Checks<HealthOptions> = {
+  checks: recordOf(callback),
+  groups: object,
+  diskSpace: switchOr(fields({ path: text, thresholdBytes: size })),
+  timeoutMillis: millis,
+  showDetails: oneOf('never', 'when-authorized', 'always'),
+};
+
+const ACTUATOR: Checks<ActuatorOptions> = {
+  basePath: must("a path such as '/actuator'", matches(/^(?:\/[\w~-][\w.~-]*)*\/?$/)),
+  expose: anything,
+  authorize: callback,
+  challenge: must(`a header value such as 'Basic realm="actuator"'`, matches(/^[ -~]+$/)),
+  corsOrigins: must(
+    "a list of origins such as 'https://admin.example.com'",
+    (it) => Array.isArray(it) && it.every(isOrigin),
+  ),
+  health: fields(HEALTH),
+  info: must('an object or a function', (value) => isRecord(value) || typeof value === 'function'),
+  loggers: recordOf((value, _option, name) => logger(value, `the logger ${show(name)}`)),
+  endpoints: recordOf(endpoint),
+};
+
+/** Checks and groups share one set of names, and a group may list only checks that exist. */
+function checkHealthNames({ checks = {}, groups = {}, diskSpace }: HealthOptions): void {
+  const [names, builtIn] = [Object.keys(checks), diskSpace ? ['diskSpace'] : []];
+  const taken = [...TAKEN_NAMES, ...builtIn, ...Object.keys(groups)];
+  for (const name of names) {
     requireOption(!taken.includes(name), 'the name of a health check', `none of ${taken.join(', ')}`, name);
   }
-  const names = [...checks.map(([name]) => name), ...builtIn];
-  for (const [name, members] of groups) requireAmong(members, names, `health.groups.${name}`);
-}
-
-function checkEndpoints(endpoints: ActuatorOptions['endpoints'], builtIn: readonly string[]): void {
-  for (const [id, endpoint] of entriesOf(endpoints, 'endpoints')) {
-    const isFree = /^[a-z][\w-]*$/i.test(id) && ![...builtIn, 'self'].includes(id);
-    requireOption(isFree, 'the name of an endpoint', `a word other than self, ${builtIn.join(', ')}`, id);
-    if (typeof endpoint === 'function') continue;
-    const given = isRecord(endpoint) ? OPERATIONS.filter((operation) => endpoint[operation] !== undefined) : [];
-    requireOption(given.length > 0, `endpoints.${id}`, 'a function, or an object with read, write or delete', endpoint);
-    for (const operation of given) requireFunction(endpoint[operation], `endpoints.${id}.${operation}`);
-  }
-}
-
-function checkAccess({ authorize, challenge, corsOrigins = [] }: ActuatorOptions): void {
-  if (authorize !== undefined) requireFunction(authorize, 'authorize');
-  const isHeader = challenge === undefined || (typeof challenge === 'string' && /^[ -~]+$/.test(challenge));
-  requireOption(isHeader, 'challenge', `a header value such as 'Basic realm="actuator"'`, challenge);
-  const isOrigin = (origin: string): boolean => URL.canParse(origin) && new URL(origin).origin === origin;
-  const areOrigins = Array.isArray(corsOrigins) && corsOrigins.every(isOrigin);
-  requireOption(areOrigins, 'corsOrigins', "a list of origins such as 'https://admin.example.com'", corsOrigins);
+  for (const [name, list] of Object.entries(groups))
+    requireAmong(list, [...names, ...builtIn], `health.groups.${name}`);
 }
 
 /** Throws for wrong configuration, before anything has been registered. */
 export function checkOptions(telemetry: Telemetry, options: ActuatorOptions, builtIn: readonly string[]): void {
   requireOption(typeof telemetry?.onShutdown === 'function', 'telemetry', 'the result of await setup()', telemetry);
-  requireKnownKeys(options, KEYS, 'the options of actuator');
-  const { basePath = '/', expose = [], health = {}, info = {} } = options;
-  const isPath = typeof basePath === 'string' && /^(?:\/[\w~-][\w.~-]*)*\/?$/.test(basePath);
-  requireOption(isPath, 'basePath', "a path such as '/actuator'", basePath);
-  requireOption(isRecord(info) || typeof info === 'function', 'info', 'an object or a function', info);
-  checkAccess(options);
-  checkHealth(health);
-  checkEndpoints(options.endpoints, builtIn);
-  if (expose !== '*') requireAmong(expose, [...builtIn, ...Object.keys(options.endpoints ?? {}), '*'], 'expose');
-  for (const [name, logger] of entriesOf(options.loggers, 'loggers')) {
-    const isLogger = typeof logger?.level === 'string' && isRecord(logger.levels);
-    requireOption(isLogger, `the logger ${show(name)}`, 'a pino or winston logger', logger);
+  fields(ACTUATOR, '')(options, 'the options of actuator');
+  const { expose = [], health = {}, endpoints = {} } = options;
+  checkHealthNames(health);
+  for (const id of Object.keys(endpoints)) {
+    const isFree = /^[a-z][\w-]*$/i.test(id) && ![...builtIn, 'self'].includes(id);
+    requireOption(isFree, 'the name of an endpoint', `a word other than self, ${builtIn.join(', ')}`, id);
   }
+  if (expose !== '*') requireAmong(expose, [...builtIn, ...Object.keys(endpoints), '*'], 'expose');
 }

@@ -33,6 +33,7 @@ export function listOf(check: Check): Check {
   };
 }
 
+/** A check for an object with these keys. Messages put `prefix` before a key, or else the object's name and a dot. */
 export function fields(checks: Readonly<Record<string, Check>>, prefix?: string): Check {
   return (options, option) => {
     requireOption(isRecord(options), option, 'an object', options);

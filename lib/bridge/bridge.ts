@@ -1,8 +1,8 @@
 import { context, createContextKey, type MeterProvider, ROOT_CONTEXT, type TracerProvider } from '@opentelemetry/api';
-import { requireBoolean, requireFunction, requireKnownKeys } from '../base/options';
+import { anything, type Checks, callback, fields, flag } from '../base/checks';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
-import { instrument, isInstrumented, type SignalOptions } from '../handlers/instrument';
+import { instrument, isInstrumented, SIGNAL_CHECKS, type SignalOptions } from '../handlers/instrument';
 import { meters } from '../meters/global';
 import { observations } from '../observation/global';
 import { MeterForwarder } from './meter-forwarder';
@@ -16,16 +16,12 @@ export interface BridgeOptions extends SignalOptions {
   tracing?: boolean;
 }
 
-const OPTION_KEYS = [
-  'meterProvider',
-  'tracerProvider',
-  'tracing',
-  'conventions',
-  'errorType',
-  'longTaskTimer',
-  'commonTags',
-  'meters',
-];
+const CHECKS: Checks<BridgeOptions> = {
+  meterProvider: (value, option) => value === false || callback(Object(value).getMeter, `${option}.getMeter`),
+  tracerProvider: anything,
+  tracing: flag,
+  ...SIGNAL_CHECKS,
+};
 
 const state = shared('bridge', () => ({}));
 
@@ -66,11 +62,8 @@ function checkContextManagerLater(): () => void {
  * ```
  */
 export function bridge(options: BridgeOptions = {}): () => void {
-  requireKnownKeys(options, OPTION_KEYS, 'the options of bridge');
+  fields(CHECKS, '')(options, 'the options of bridge');
   const { meterProvider, tracerProvider = 'global', tracing = true, ...signals } = options;
-  if (meterProvider !== undefined && meterProvider !== false)
-    requireFunction(meterProvider?.getMeter, 'meterProvider.getMeter');
-  requireBoolean(tracing, 'tracing');
   if (isInstrumented() && state.undo === undefined) {
     throw new Error(
       'otel-observation: setup() or captureObservations() is in force, so bridge() would count everything twice. Use only one.',

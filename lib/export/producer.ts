@@ -1,8 +1,7 @@
 import { emptyResource } from '@opentelemetry/resources';
 import type { MetricProducer } from '@opentelemetry/sdk-metrics';
 import type { Checks } from '../base/checks';
-import { checkOptions, flag } from '../base/checks';
-import { requireOption } from '../base/options';
+import { fields, flag, must, oneOf } from '../base/checks';
 import type { Work } from '../base/tasks';
 import { runInSlices } from '../base/tasks';
 import { Cursor, collect } from '../meters/collect';
@@ -23,17 +22,14 @@ export interface MetricProducerOptions {
 export interface ObservationMetricProducer extends MetricProducer {}
 
 const CHECKS: Checks<MetricProducerOptions> = {
-  registry: (value) => requireOption(Object(value).store !== undefined, 'registry', 'a MeterRegistry', value),
-  temporality: (value) => {
-    const isKnown = ['lowmemory', 'cumulative', 'delta'].includes(value as string);
-    requireOption(isKnown, 'temporality', "'cumulative' or 'delta', or else 'lowmemory'", value);
-  },
-  exponential: (value) => flag(value, 'exponential'),
+  registry: must('a MeterRegistry', (value) => Object(value).store !== undefined),
+  temporality: oneOf('cumulative', 'delta', 'lowmemory'),
+  exponential: flag,
 };
 
 /** Gives our meters to an OTel metric reader, through its `metricProducers` option. Make one for each reader. */
 export function metricProducer(options: MetricProducerOptions = {}): ObservationMetricProducer {
-  checkOptions(options, CHECKS, 'metricProducer');
+  fields(CHECKS, '')(options, 'the options of metricProducer');
   const { registry: { store } = meters, temporality, exponential = true } = options;
   const cursor = new Cursor({ temporality, histograms: exponential ? undefined : 'explicit' });
   cursor.readAt = store.time.now();

@@ -1,6 +1,7 @@
 import { type Baggage, type Context, propagation } from '@opentelemetry/api';
+import { type Checks, checkOptions, having, integerFrom, must } from '../base/checks';
 import { limits } from '../base/limits';
-import { isRecord, requireFunction, requireKnownKeys, requireOption, show } from '../base/options';
+import { isRecord, show } from '../base/options';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
 import { observations } from '../observation/global';
@@ -43,23 +44,30 @@ export function loggedBaggage(context: Context): Record<string, string> {
   return fields;
 }
 
-function checkList(list: unknown, option: string): string[] {
-  const isName = (item: unknown) => typeof item === 'string' && item !== '' && item !== '__proto__' && item !== '*';
-  const valid = Array.isArray(list) && list.every(isName);
-  requireOption(valid, `${option} of allowBaggage`, 'a list of exact strings', list);
-  return [...list];
-}
+const isName = (item: unknown): boolean => typeof item === 'string' && !['', '__proto__', '*'].includes(item);
+const names = must('a list of exact strings', (list) => Array.isArray(list) && list.every(isName));
+
+const CHECKS: Checks<BaggageOptions> = {
+  tags(value, option) {
+    if (!isRecord(value)) return names(value, option);
+    names(Object.keys(value), `the keys in ${option}`);
+    for (const [key, values] of Object.entries(value)) names(values, `${show(key)} in ${option}`);
+  },
+  attributes: names,
+  logFields: names,
+  maxTagValues: integerFrom(1),
+  registry: having('an ObservationRegistry', 'addFilter'),
+};
 
 /** For each tag, what turns a caller's value into one of a bounded set. */
 function tagRules(tags: NonNullable<BaggageOptions['tags']>, most: number): [string, (value: string) => string][] {
   if (isRecord(tags)) {
-    checkList(Object.keys(tags), 'the keys in tags');
     return Object.entries(tags).map(([key, values]) => {
-      const listed = new Set(checkList(values, `tags[${show(key)}]`));
+      const listed = new Set(values);
       return [key, (value) => (listed.has(value) ? value : OTHER)];
     });
   }
-  return checkList(tags, 'tags').map((key) => {
+  return (tags as readonly string[]).map((key) => {
     const seen = new Set<string>();
     const tooMany = `The baggage entry ${show(key)} has had ${most} values; as a tag, further ones become ${OTHER}.`;
     const bound = (value: string): string => {
@@ -93,16 +101,9 @@ function baggageFilter(rules: ReturnType<typeof tagRules>, attributeKeys: readon
 
 /** Copies the chosen baggage entries, and no others, into tags, attributes or log fields. Returns the undo. */
 export function allowBaggage(options: BaggageOptions): () => void {
-  const known = ['tags', 'attributes', 'logFields', 'maxTagValues', 'registry'];
-  requireKnownKeys(options, known, 'the options of allowBaggage');
+  checkOptions(options, CHECKS, 'allowBaggage');
   const { tags = [], attributes = [], logFields = [], maxTagValues = 100, registry = observations } = options;
-  const isCount = Number.isSafeInteger(maxTagValues) && maxTagValues > 0;
-  requireOption(isCount, 'maxTagValues', 'a positive integer', maxTagValues);
-  requireFunction(registry?.addFilter, 'addFilter of the registry');
-  const rules = tagRules(tags, maxTagValues);
-  const attributeKeys = checkList(attributes, 'attributes');
-  const logKeys = checkList(logFields, 'logFields');
-
+  const [rules, attributeKeys, logKeys] = [tagRules(tags, maxTagValues), [...attributes], [...logFields]];
   const needsFilter = rules.length + attributeKeys.length > 0;
   const removeFilter = needsFilter ? registry.addFilter(baggageFilter(rules, attributeKeys)) : undefined;
   if (logKeys.length > 0) loggedKeys.add(logKeys);

@@ -1,5 +1,6 @@
 import type { TracerProvider } from '@opentelemetry/api';
 import { guarded } from '../base/callbacks';
+import { anything, type Checks } from '../base/checks';
 import { classNameOf, errorRecording } from '../base/errors';
 import { requireOption } from '../base/options';
 import { shared } from '../base/shared';
@@ -30,12 +31,21 @@ export interface SignalOptions {
   meters?: Readonly<Record<string, MeterSettings>>;
 }
 
+/** Their keys, for the tables of `bridge` and the test kit. `instrument` checks the values as it uses them. */
+export const SIGNAL_CHECKS: Checks<SignalOptions> = {
+  conventions: anything,
+  errorType: anything,
+  longTaskTimer: anything,
+  commonTags: anything,
+  meters: anything,
+};
+
 interface InstrumentOptions extends SignalOptions {
   /** `'global'` follows whichever is registered; `undefined` makes no spans. */
   tracerProvider?: TracerProvider | 'global';
 }
 
-/** Several while one bridge takes over from another, or during a capture. They may end in any order; the last names. */
+/** The calls of `instrument` in force. They overlap when one bridge replaces another, and the newest one's options apply. */
 const inForce = shared('instrumented', () => []);
 
 function applyLatest(): void {

@@ -5,11 +5,11 @@ import {
   ParentBasedSampler,
   type ReadableSpan,
 } from '@opentelemetry/sdk-trace-base';
-import { requireBoolean, requireKnownKeys, requireOption } from '../base/options';
+import { type Checks, fields, flag, listOf, oneOf } from '../base/checks';
 import { shared } from '../base/shared';
 import { undoAll } from '../base/undo';
 import { setWarningHandler, type Warning } from '../base/warnings';
-import { instrument, type SignalOptions } from '../handlers/instrument';
+import { instrument, SIGNAL_CHECKS, type SignalOptions } from '../handlers/instrument';
 import { meters } from '../meters/global';
 import type { MeterRegistry } from '../meters/registry';
 import { observations } from '../observation/global';
@@ -47,16 +47,12 @@ export interface Capture extends Assertions, Disposable {
   restore(): void;
 }
 
-const OPTION_KEYS = [
-  'strict',
-  'allow',
-  'realTime',
-  'conventions',
-  'errorType',
-  'longTaskTimer',
-  'commonTags',
-  'meters',
-];
+const CHECKS: Checks<CaptureOptions> = {
+  strict: flag,
+  allow: listOf(oneOf(...VIOLATION_KINDS)),
+  realTime: flag,
+  ...SIGNAL_CHECKS,
+};
 
 /** What each capture in force has to undo, innermost last. */
 const captures = shared('captures', () => []);
@@ -102,12 +98,8 @@ function watch(recorder: Recorder, validator: Validator): () => void {
  * ```
  */
 export function captureObservations(options: CaptureOptions = {}): Capture {
-  requireKnownKeys(options, OPTION_KEYS, 'the options of captureObservations');
+  fields(CHECKS, '')(options, 'the options of captureObservations');
   const { strict = true, allow = [], realTime = false, ...signals } = options;
-  requireBoolean(strict, 'strict');
-  requireBoolean(realTime, 'realTime');
-  const isKinds = Array.isArray(allow) && allow.every((kind) => VIOLATION_KINDS.includes(kind));
-  requireOption(isKinds, 'allow', `a list of some of ${VIOLATION_KINDS.join(', ')}`, allow);
 
   const clock = testClock(realTime);
   const spans: ReadableSpan[] = [];

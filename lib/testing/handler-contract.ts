@@ -1,8 +1,8 @@
 import { AssertionError } from 'node:assert';
 import { isDeepStrictEqual } from 'node:util';
 import { isPromise } from 'node:util/types';
+import { anything, callback, fields, text } from '../base/checks';
 import { messageOf } from '../base/errors';
-import { requireFunction, requireKnownKeys, requireName } from '../base/options';
 import { tracingHandler } from '../handlers/tracing';
 import { checkHandler, HOOKS } from '../observation/handlers';
 import { ObservationRegistry } from '../observation/registry';
@@ -104,9 +104,9 @@ export function handlerContract(
   create: () => ObservationHandler | Promise<ObservationHandler>,
   options: HandlerContractOptions = {},
 ): ContractCase[] {
-  requireFunction(create, 'the first argument of handlerContract');
-  requireKnownKeys(options, ['name', 'kind', 'tags', 'attributes', 'data'], 'the options of handlerContract');
-  if (options.name !== undefined) requireName(options.name, 'name');
+  callback(create, 'the first argument of handlerContract');
+  const checks = { name: text, kind: anything, tags: anything, attributes: anything, data: anything };
+  fields(checks, '')(options, 'the options of handlerContract');
   return Object.entries(SCENARIOS).map(([title, scenario]) => ({
     name: `the handler ${title}`,
     run: async () => {

@@ -1,5 +1,4 @@
-import { isPort } from '../../base/checks';
-import { requireKnownKeys, requireName, requireOption } from '../../base/options';
+import { fields, integerFrom, text } from '../../base/checks';
 import { warn } from '../../base/warnings';
 import { openServer } from '../../export/serve/http-server';
 import type { Listener } from './node-listener';
@@ -24,10 +23,8 @@ export interface ActuatorServer extends AsyncDisposable {
 
 /** Neither the server nor a connection keeps the process alive. */
 export async function serve(listener: Listener, basePath: string, options: ListenOptions): Promise<ActuatorServer> {
-  requireKnownKeys(options, ['port', 'host'], 'the options of listen');
+  fields({ port: integerFrom(0, 65_535), host: text }, '')(options, 'the options of listen');
   const { port = 0, host = '127.0.0.1' } = options;
-  requireOption(isPort(port), 'port', 'an integer from 0 to 65535', port);
-  requireName(host, 'host');
   const server = await openServer(listener, {
     host,
     port,

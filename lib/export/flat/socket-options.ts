@@ -1,14 +1,14 @@
 import cluster from 'node:cluster';
 import { isIPv6 } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
-import { type Checks, isPort, must } from '../../base/checks';
+import { type Checks, integerFrom, must } from '../../base/checks';
 
 export const SOCKET_CHECKS: Checks<{ host: string; port: number; prefix: string }> = {
   host: must(
     'a host name or an IP address, with no scheme and no port',
     (value) => typeof value === 'string' && (/^[\w.-]+$/.test(value) || isIPv6(value)),
   ),
-  port: must('an integer from 1 to 65535', (value) => isPort(value) && value !== 0),
+  port: integerFrom(1, 65_535),
   prefix: must(
     "up to 64 letters, digits, _ and -, with single dots between them, such as 'shop.web-1'",
     (value) => typeof value === 'string' && value.length <= 64 && /^(?:[\w-]+\.)*[\w-]*$/.test(value),

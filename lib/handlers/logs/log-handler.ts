@@ -1,5 +1,5 @@
 import { context as contextApi, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
-import { requireFunction, requireKnownKeys, requireOption } from '../../base/options';
+import { callback, fields, must } from '../../base/checks';
 import type { AttributeSet, TagSet } from '../../model/tags';
 import type { ObservationContext, ObservationHandler, ObservationKind } from '../../observation/types';
 import { exceptionMessageOf } from '../exception';
@@ -37,6 +37,7 @@ interface Started {
 }
 
 const MOST_EVENT_NAMES = 100;
+const notNegative = must('a number, not negative', (value) => typeof value === 'number' && value >= 0);
 
 function printJson(record: ObservationLogRecord): void {
   const level = record.outcome === 'failure' ? 'error' : 'info';
@@ -44,10 +45,10 @@ function printJson(record: ObservationLogRecord): void {
   console.log('%s', JSON.stringify({ ...head, ...record, ...head }));
 }
 
-function recordOf(context: ObservationContext, { fields, events }: Started): ObservationLogRecord {
+function recordOf(context: ObservationContext, { fields: ids, events }: Started): ObservationLogRecord {
   const { errorType: type, error } = context;
   // A caller's baggage must not pass for these, even where they are absent.
-  const { events: _events, error: _error, ...others } = fields;
+  const { events: _events, error: _error, ...others } = ids;
   const record: ObservationLogRecord = {
     ...others,
     observation: context.name,
@@ -64,10 +65,8 @@ function recordOf(context: ObservationContext, { fields, events }: Started): Obs
 
 /** A handler that writes one structured record for each finished observation, whether its span is sampled or not. */
 export function logHandler(options: LogHandlerOptions = {}): ObservationHandler {
-  requireKnownKeys(options, ['write', 'minSeconds'], 'the options of logHandler');
+  fields({ write: callback, minSeconds: notNegative }, '')(options, 'the options of logHandler');
   const { write = printJson, minSeconds = 0 } = options;
-  requireFunction(write, 'write');
-  requireOption(typeof minSeconds === 'number' && minSeconds >= 0, 'minSeconds', 'a number, not negative', minSeconds);
   const handler: ObservationHandler<Started> & { name: string } = {
     name: 'logHandler',
     onStart: ({ outerContext, name }) => ({

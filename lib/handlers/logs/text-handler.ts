@@ -1,4 +1,4 @@
-import { requireFunction, requireKnownKeys } from '../../base/options';
+import { callback, fields } from '../../base/checks';
 import type { AttributeSet } from '../../model/tags';
 import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { exceptionMessageOf } from '../exception';
@@ -29,9 +29,8 @@ function duration(seconds: number): string {
 
 /** A handler that prints each start, event, error and stop on a line, indented beneath its parent. For development. */
 export function textHandler(options: TextHandlerOptions = {}): ObservationHandler {
-  requireKnownKeys(options, ['write'], 'the options of textHandler');
+  fields({ write: callback }, '')(options, 'the options of textHandler');
   const { write = (line: string) => console.log('%s', line) } = options;
-  requireFunction(write, 'write');
   const print = (context: ObservationContext, verb: string, details: string[]): void => {
     let depth = 0;
     for (let above = context.parent; above !== undefined && depth < DEEPEST_INDENT; above = above.parent) depth++;
