@@ -3,7 +3,7 @@ import type { TagSpec } from '../observation/types';
 import type { Entry, Meter } from './entries';
 
 /** The most Prometheus series that one process can make. */
-export interface SeriesCount {
+interface SeriesCount {
   /** While no operation fails. */
   readonly succeeding: number;
   /** What each type of error can add. */

@@ -11,7 +11,7 @@ const SIGNALS = {
 
 export type LossSignal = keyof typeof SIGNALS;
 
-/** The failure of a flush for data that was lost, of which a warning has told already. */
+/** What a flush rejects with when data was lost. A warning has told of the loss already. */
 export class LossError extends Error {}
 
 /** Counts what one exporter has lost, in `otel_observation.<signal>.dropped`, and warns of it. */
@@ -32,7 +32,7 @@ export class Losses {
     return `otel_observation.${this.signal}.dropped`;
   }
 
-  /** For a loss that the caller reports. */
+  /** Counts a loss without a warning, for a caller that reports it itself. */
   count(count: number, reason: LossReason, problem: string): void {
     if (count <= 0) return;
     this.total += count;

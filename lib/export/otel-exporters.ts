@@ -85,7 +85,7 @@ export function pushExporterFor(
         if (aggregationTemporality === AggregationTemporality.DELTA && dataPointType !== DataPointType.GAUGE)
           weight += dataPoints.length;
       }
-      // One of ours counts its own losses, and may hold something from before.
+      // One of our exporters whose `export` was overridden counts its own losses, and may hold deltas from before.
       const isOurs = own.name !== undefined;
       if (all > 0 || isOurs)
         into.addValue({ isTotal: weight === 0, weight: isOurs ? 0 : weight }, metrics, all * POINT_BYTES);

@@ -46,7 +46,7 @@ export const DELIVERY_CHECKS: Checks<Pick<PushSettings, 'timeoutMillis' | 'maxRe
   maxQueueBytes: integerFrom(1),
 };
 
-/** The head for the lines of a meter's value. */
+/** Whether the items that hold a meter's value are deltas or totals. */
 export function headOf(metric: MetricInfo): Head {
   return metric.isDelta && isRising(metric) ? DELTAS : TOTALS;
 }
@@ -117,7 +117,7 @@ export class PushExporter implements PushMetricExporter {
     }
   }
 
-  /** @internal A flush or shutdown waits for `millis`. */
+  /** @internal Notes that a flush or shutdown waits for `millis`, so that retries may go on for that long. */
   hurry(call: 'flush' | 'shutdown', millis: number): void {
     if (this.#settings.retriesDuring?.includes(call))
       this.#callEnd = Math.max(this.#callEnd, performance.now() + millis);

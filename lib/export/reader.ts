@@ -59,7 +59,7 @@ export type ReaderSettings = {
   /** What messages call the exporter. */
   readonly name: string;
   readonly exporter: PushMetricExporter;
-  /** Its place among the options. A later setup goes on from the deltas that were sent from the same place. */
+  /** The exporter's position in the options. A later setup continues the deltas of the exporter at the same position. */
   readonly slot: string;
   readonly filters?: readonly MeterFilter[] | undefined;
   readonly intervalMillis?: number | undefined;
@@ -225,7 +225,7 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
     }
   }
 
-  /** Also rejects for what an export between two flushes has lost. */
+  /** Waits for an export, and also rejects if an earlier one has lost points since the last flush. */
   private async withLosses(sent: Promise<void>): Promise<void> {
     const { losses } = this.pusher.outbox;
     await sent.catch((cause) => {

@@ -37,7 +37,7 @@ function known(value: number): number | undefined {
 }
 
 /** The value of a histogram's data point. */
-export function histogramOf({
+function histogramOf({
   metric,
   count,
   sum,
@@ -166,7 +166,7 @@ function setStatistic(point: Point, statistic: Statistic, own: unknown, value: n
   }
 }
 
-/** The points of OTel's data. The metrics that one of our meters was taken apart into come together again. */
+/** The points of OTel's data. The derived metrics of one of our meters, such as its maximum, are joined again. */
 export function pointsOf(scopeMetrics: readonly ScopeMetrics[]): Points {
   return function* (sink) {
     const ours = new Map<string, { readonly info: MetricInfo; readonly points: Map<string, Point> }>();

@@ -60,7 +60,7 @@ export class RecordQueue implements Flushable {
     this.outbox.stop();
   }
 
-  /** One that is made at its first use is ours, and has nothing to flush. */
+  /** The transport of an application's exporter. Ours are made lazily, and have nothing to flush or shut down. */
   private ownTransport(): Transport | undefined {
     const { transport } = this.outbox.settings;
     return typeof transport === 'function' ? undefined : transport;

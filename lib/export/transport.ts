@@ -36,7 +36,7 @@ export interface Transport {
   send(batch: Batch, signal: AbortSignal): Promise<Answer>;
   /** Releases its connections. */
   close?(): void;
-  /** For an exporter of the application's, which has these two of its own. */
+  /** Set when the transport is an application's exporter, which has its own `forceFlush` and `shutdown`. */
   flush?(): unknown;
   shutdown?(): unknown;
 }

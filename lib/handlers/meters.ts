@@ -32,19 +32,19 @@ export interface MeterHandlerOptions {
 type Narrowed = { readonly declaration: Declaration; readonly keys: readonly string[] | undefined };
 
 /** The meters that the observations of one site feed. */
-export interface SiteMeters {
+interface SiteMeters {
   /** The name, with room for a suffix. */
   readonly stem: string;
   readonly timer: Declaration;
   readonly tasks: Narrowed;
   readonly extraTimers: readonly Narrowed[];
   readonly events: Map<string, Declaration>;
-  /** The handler that declared them, and those of the next. The nodes of the site remember the first one's series. */
+  /** The handler that declared them, and another handler's meters. The site's nodes cache only the first handler's series. */
   handler?: object;
   next?: SiteMeters | undefined;
 }
 
-/** A convention may have given the observations another name than their definition's. */
+/** Declares the timers of an observation. `name` differs from the definition's if a convention has renamed it. */
 export function declareMeters(declarations: Declarations, name: string, spec: ObservationSpec | undefined): SiteMeters {
   const stem = boundStem(name);
   const declare = (
@@ -192,7 +192,7 @@ class MeterHandler implements ObservationHandler<RunningTask<Series> | undefined
     return this.store.seriesOf(declaration, declaration.nodeOf(tags));
   }
 
-  /** The observation's node remembers the series, if it may. Otherwise the meter's own tree does. */
+  /** Finds a series, and caches it in the observation's node if that is given and in a tree, or else in the meter's tree. */
   private find(
     node: TagNode | false,
     slot: 'series' | 'taskSeries',

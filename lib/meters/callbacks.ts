@@ -101,7 +101,7 @@ function readValue(callback: Callback, before: Callback['last'], tags: TagSet, r
 }
 
 /** The points of a metric's callbacks, in their order. */
-export type Answers = Map<Callback, readonly Point[]>;
+type Answers = Map<Callback, readonly Point[]>;
 
 /**
  * Asks all callbacks of these metrics at once. One that throws, hangs or gives nonsense loses its own series only. A

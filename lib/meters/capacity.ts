@@ -31,7 +31,7 @@ export class Capacity {
   /** How many collections have begun. */
   collections = 0;
   readonly readers: Set<Reader> = new Set();
-  /** Of the series in the store, without the overflows. */
+  /** The summed weight of the store's series, without the overflow series. */
   weight = 0;
   private readonly store: { readonly metrics: ReadonlyMap<string, Metric>; readonly time: TimeSource };
   private readonly searches = new WeakMap<object, Search>();
@@ -83,7 +83,7 @@ export class Capacity {
     }
   }
 
-  /** The warning waits for the event loop: a burst that goes on past the limit gets that limit's warning alone. */
+  /** Counts a new series, and warns near a limit. The warning waits a turn, so a burst past the limit gets only that limit's. */
   noteAdded({ metric, weight, place }: Series): void {
     if (place === 'overflow') return;
     this.weight += weight;
@@ -105,7 +105,7 @@ export class Capacity {
     return [...this.store.metrics.values()].reduce((a, b) => (b.series.size > a.series.size ? b : a), first);
   }
 
-  /** Its counts do not go to the overflow series, where they would look like new traffic. */
+  /** Drops an idle series. Its counts do not go to the overflow series, where they would look like new traffic. */
   private evict(series: Series): void {
     this.remove(series);
     for (const part of series.parts()) {

@@ -54,7 +54,7 @@ function joinExtremes(a: Extremes | undefined, b: Extremes | undefined): Extreme
   return a && b ? { min: Math.min(a.min, b.min), max: Math.max(a.max, b.max), count: a.count + b.count } : (a ?? b);
 }
 
-/** A series keeps one pair of extremes, so the delta reader that takes it passes it on to the others. */
+/** Turns totals into a delta. A series keeps one pair of extremes, so the reader that takes it passes it to the others. */
 function readDelta(point: Point, series: Series, cursor: Cursor): void {
   const taken = series.takeExtremes();
   for (const other of taken === undefined ? NONE : cursor.peers) {

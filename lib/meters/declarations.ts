@@ -53,7 +53,7 @@ export class Declaration extends TagTree {
   description = '';
   /** Declared with options and no tags, and so the one meant when the name is later used without options. */
   isDefault = false;
-  /** What `find` should see even before its first recording. */
+  /** The sets of tags that `find` shows even before their first recording. */
   readonly findable: Set<TagNode> = new Set();
 
   constructor(

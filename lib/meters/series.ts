@@ -22,7 +22,7 @@ export interface Callback {
   readonly node: TagNode;
   /** Milliseconds since the epoch. */
   readonly since: number;
-  /** Rows are filtered as they come, and so is a rare value: until there is one, it uses up no filter's allowance. */
+  /** A `value` is filtered once. Rows and a `rareValue` are filtered at each reading, so they count against no limit while absent. */
   gives: 'value' | 'rareValue' | 'rows';
   read: () => unknown;
   /** What a gauge's value is multiplied by. */
@@ -39,7 +39,7 @@ export class Metric {
   description = '';
   /** By `tagsKey`. */
   readonly series: Map<string, Series> = new Map();
-  /** With their tags after filters. Those that are filtered at each reading have none. */
+  /** Each callback with its tags after filters, or with `undefined` if it is filtered at each reading. */
   readonly callbacks: Map<Callback, TagSet | undefined> = new Map();
   /** The totals of callbacks that filters have merged. */
   merge: Merge | undefined = undefined;
@@ -69,9 +69,9 @@ export type Place = {
   readonly ownTags: TagSet;
 };
 
-// Where a series keeps its numbers, from its first cell on. Only timers and summaries have more than the sum.
+// The offsets of a series' numbers among its cells. Only timers and summaries have more than the sum.
 const SUM = 0;
-/** Of the values since `takeExtremes`. */
+/** The least and the greatest of the values since `takeExtremes`. */
 const LEAST = 1;
 const GREATEST = 2;
 /** The greatest value of the current step of time and of the two before it, and when the current one ends. */
@@ -86,7 +86,7 @@ const COUNTS = 7;
 const CELLS_PER_PAGE = 1024;
 let page = new Float64Array(0);
 let used = 0;
-/** By size. Without reuse, series that come and go would leave a page behind for each one that stays. */
+/** The cells of evicted series, by size. Without reuse, series that come and go would leave a page behind for each one that stays. */
 const freed = new Map<number, [cells: Float64Array, at: number][]>();
 
 /** Room for `size` numbers, all zero. */
@@ -104,7 +104,7 @@ function freeCells(cells: Float64Array, at: number, size: number): void {
   if (rooms.length < CELLS_PER_PAGE) rooms.push([cells.fill(0, at, at + size), at]);
 }
 
-/** Shorter than the usual time between two scrapes. */
+/** How often a bucket takes a new exemplar. It is shorter than the usual time between two scrapes. */
 const EXEMPLAR_PERIOD_MILLIS = 5000;
 
 const DAY_MILLIS = 86_400_000;
@@ -128,10 +128,10 @@ export class Series {
   private usedAt = 0;
   /** Whoever remembers an overflow series or an evicted one must ask the store whether it is still the right one. */
   place: 'own' | 'overflow' | 'evicted' = 'own';
-  /** Its metric's, which a long-task timer reads at each start. */
+  /** The task list of its metric, kept here because a long-task timer reads it at each start. */
   tasks: TaskList<Series>;
   private exemplarPeriod: number;
-  /** Of that period, with a bit for each of the first 31 buckets. */
+  /** A bit for each of the first 31 buckets that has taken an exemplar in that period. */
   private bucketsWithExemplar: number;
   private readonly cells: Float64Array;
   private readonly at: number;
@@ -187,7 +187,7 @@ export class Series {
     this.absorbed = undefined;
   }
 
-  /** A coarse `now` may lie a little before the last use. Far before it, the count has wrapped. */
+  /** The time since its last use. A coarse `now` may make that slightly negative; far below zero, it has wrapped. */
   idleMillis(now: number): number {
     const millis = (now - this.usedAt) | 0;
     return millis < -DAY_MILLIS ? millis + 2 ** 32 : millis;
@@ -245,7 +245,7 @@ export class Series {
     return point;
   }
 
-  /** Those of the values since the last call, if there are any. */
+  /** The extremes of the values recorded since the last call, if there are any. */
   takeExtremes(): Extremes | undefined {
     const { cells, at } = this;
     const count = this.count - this.countAtExtremes;

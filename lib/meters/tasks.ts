@@ -84,7 +84,7 @@ export class RunningTasks<Series extends Counting> {
     return bySeries;
   }
 
-  /** An empty list stays, since most are empty most of the time, until there are more than there can be names. */
+  /** Registers a list. Most lists are empty most of the time, so empty ones are dropped only when there are too many. */
   private enlist(list: TaskList<Series>): void {
     if (this.lists.length >= 2 * limits.meterNames) {
       for (const each of this.lists) each.isListed = each.size > 0;

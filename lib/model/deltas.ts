@@ -5,7 +5,7 @@ import { tagsKey } from './tags';
 const ROUNDS_KEPT = 100;
 
 /** Whether a series can be missing from one collection, and go on in the next: a callback may fail. */
-export function mayReturn({ type, foreign }: MetricInfo): boolean {
+function mayReturn({ type, foreign }: MetricInfo): boolean {
   return foreign !== undefined || type === 'functionCounter' || type === 'functionTimer';
 }
 
@@ -35,7 +35,7 @@ function hasFallen(point: Point, last: Point): boolean {
   return point.count < last.count || (point.count === last.count && point.sum < last.sum);
 }
 
-/** For a source that is known only by its key. The SDK gives an observable counter a new start after each absence. */
+/** Whether a keyed source has started from zero. An observable counter's start time is no sign: the SDK renews it after each absence. */
 function hasRestarted(point: Point, last: Point): boolean {
   const isForeignSum = point.metric.foreign !== undefined && point.metric.type === 'counter';
   if (hasFallen(point, last)) return point.since !== last.since || point.counts.length === 0;
@@ -73,7 +73,7 @@ export class Deltas {
     else this.byObject.delete(source);
   }
 
-  /** Call it after each whole collection. It forgets the keys that have left, or that have been absent for `grace` rounds. */
+  /** Call it after each whole collection. It forgets the keys that have left, `grace` rounds later than `hasLeft` says. */
   endRound(grace = 0): void {
     for (const [key, { last, round }] of this.byKey) {
       if (hasLeft(last.metric, this.round - round - grace)) this.byKey.delete(key);

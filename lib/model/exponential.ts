@@ -9,7 +9,7 @@ function indexAtGreatestScale(value: number): number {
   return Number.isInteger(log) && value > 2 ** log ? index + 1 : index;
 }
 
-/** A base-2 exponential histogram. Its scale falls as their range grows. */
+/** A base-2 exponential histogram. Its scale falls as the range of its values grows. */
 export class ExponentialHistogram {
   scale: number = GREATEST_SCALE;
   zeroCount = 0;
@@ -42,7 +42,7 @@ export class ExponentialHistogram {
     });
   }
 
-  /** The same values at a scale no finer than `finest`, which is the same on both sides. */
+  /** The same values at a scale no finer than `finest`, with one scale for positive and negative values. */
   coarsened(finest: number = GREATEST_SCALE): ExponentialHistogram {
     if (this.scale <= finest && this.negative === undefined) return this;
     const copy = this.copy();

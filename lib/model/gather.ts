@@ -1,4 +1,4 @@
-// For a reader that needs a whole collection at once.
+// Turns a collection into an array of points and back, for a reader that needs all of it at once.
 
 import { runInSlices } from '../base/tasks';
 import type { Point, Points } from './point';

@@ -36,14 +36,14 @@ export interface DefinedMeter {
 export const definedMeters: Map<`${MeterType} ${string}`, DefinedMeter> = shared('defined-meters', () => new Map());
 
 /** OTel's advice for durations in seconds. */
-export const DEFAULT_SECONDS_BUCKETS: readonly number[] = [
+const DEFAULT_SECONDS_BUCKETS: readonly number[] = [
   0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
 ];
 
 const STEPS_IN_A_DECADE = [1, 1.5, 2, 3, 5, 7];
 
 /** Both ends, and between them round numbers that are the same for every range, so that series add up. */
-export function generateBuckets(min: number, max: number): number[] {
+function generateBuckets(min: number, max: number): number[] {
   const between: number[] = [];
   for (let decade = Math.floor(Math.log10(min)); decade <= Math.log10(max); decade++) {
     // Parsing gives 0.007 where multiplying gives 0.007000000000000001.

@@ -9,7 +9,7 @@ interface Total {
   /** The sum that was last given out. */
   given: number;
   round: number;
-  /** Those of its parts in that round. */
+  /** The sources of its parts in that round. */
   sources: unknown[];
   /** The earliest start time that it may have. */
   notBefore: number;
@@ -45,8 +45,8 @@ export class Merge {
   }
 
   /**
-   * The point is kept until `end`, and is not changed. A total is carried over from its first twin on, or, with
-   * `mayHaveTwin`, from the start.
+   * Adds a point, which is kept unchanged until `end`. A key's total is carried over once a second point has had that
+   * key, or from its first point on with `mayHaveTwin`.
    */
   add(key: string, point: Point, mayHaveTwin = false): void {
     const twin = this.current.get(key);
@@ -101,7 +101,7 @@ export class Merge {
     }
   }
 
-  /** Where no part has gone, the plain sum is given, since it is exact. */
+  /** Replaces `sum` by the carried total if a part has gone. Otherwise the plain sum stays, since it has no rounding drift. */
   private settle(total: Total, sum: Point): void {
     const { point = sum } = total;
     const isWhole = point.count === sum.count && Math.abs(point.sum - sum.sum) <= ROUNDING * point.sum;

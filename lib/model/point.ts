@@ -21,7 +21,7 @@ export const SCOPE_NAME = 'otel-observation';
  */
 export type Statistic = 'value' | 'max' | 'duration' | 'percentile' | 'by_age';
 
-export type MetricKind = 'counter' | 'upDownCounter' | 'gauge' | 'histogram';
+type MetricKind = 'counter' | 'upDownCounter' | 'gauge' | 'histogram';
 
 /** An instrumentation scope. */
 export interface Scope {
@@ -95,7 +95,7 @@ export class Point {
   exemplars: Exemplars | undefined = undefined;
   /** True for a delta with nothing new. Only its maximum and percentiles are worth sending. */
   isUnchanged = false;
-  /** What stands for these totals from one collection to the next: an object under which they only rise, or a key. */
+  /** Identifies the series across collections, for deltas: an object whose totals never fall, or else a key. */
   source: object | string | undefined = undefined;
   /** If several sources add up to these totals, the point of each. */
   parts: readonly Point[] | undefined = undefined;
@@ -116,7 +116,7 @@ export class Point {
     return copy;
   }
 
-  /** Takes over what accumulates, and its times. */
+  /** Copies the other point's counts, sum, extremes, buckets and times. */
   setTotals(other: Point): this {
     this.since = other.since;
     this.time = other.time;
@@ -191,7 +191,7 @@ export class Point {
       (this.counts[index] as number) += sign * (moved[index] ?? 0);
   }
 
-  /** Keeps the newest of each bucket. */
+  /** Keeps the newest exemplar of each bucket. */
   private fileExemplars(all: Exemplars): void {
     const filed: (Exemplar | undefined)[] = [];
     for (const exemplar of all) {
@@ -245,7 +245,7 @@ export function maxOf({ metric, count, max, recentMax }: Point): number {
   return hasWindow && !metric.isDelta ? recentMax : count > 0 ? max : Number.NaN;
 }
 
-/** A meter's own tag of that key moves aside, or its series would become one. */
+/** Adds `phi` or `max_age`. A user's tag of that key becomes `exported_<key>`, or its series would merge. */
 function withOwnTag(tags: TagSet, key: string, value: string): TagSet {
   const moved = Object.hasOwn(tags, key) ? { [`exported_${key}`]: tags[key] as TagValue } : undefined;
   return { ...tags, ...moved, [key]: value };

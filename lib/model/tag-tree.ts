@@ -15,13 +15,13 @@ import {
 
 /** Up to this many children, walking a list beats hashing, and takes far less memory. */
 const LONGEST_LIST = 8;
-/** Different orders of keys, and filters that merge, lead several paths to one series. */
+/** Several paths can lead to one series, through another order of keys or a filter that merges. */
 const PATHS_PER_SERIES = 2;
 /** The share of the memory for series that all trees together may take. */
 const SHARE_OF_SERIES = 0.4;
 const LEAST_BYTES = 2 ** 21;
 const BYTES_PER_NODE = 200;
-/** The frozen tags at the end of a path, and what is kept for them. */
+/** What the frozen tags and the memo at the end of a path take. */
 const BYTES_PER_PATH = 200;
 /** A full tree is emptied after this many misses for each of its paths, so that tags that have gone make room. */
 const MISSES_PER_PATH = 10;
@@ -107,7 +107,7 @@ export function interned<Value>(value: Value): Value {
 /** Changes to tags. `undefined` removes one. */
 type Changes = Readonly<Record<string, TagValue | undefined>>;
 
-/** NaN equals nothing, so it would never be found again. */
+/** Whether a tag may go into a tree. NaN may not: it equals nothing, so it would never be found again. */
 function isKeepable([key, value]: readonly [string, TagValue | undefined]): boolean {
   return !Number.isNaN(value) && key.length <= nameLimit() && String(value).length <= limits.tagValueLength;
 }
@@ -150,7 +150,7 @@ export class TagNode {
     this.value = value;
   }
 
-  /** They never change. In a tree they are frozen, since many observations share them. */
+  /** The tags of this node, which never change. In a tree they are frozen, since many observations share them. */
   get tags(): TagSet {
     return this.frozen ?? this.makeTags();
   }
@@ -171,7 +171,7 @@ export class TagNode {
     return found ?? this.grow(copyTags(source));
   }
 
-  /** These tags with one set, or with `null` or `undefined` removed. The caller must use the result in place of this node. */
+  /** The node with one tag set, or removed by `null` or `undefined`. A loose node may change, so use only the result. */
   step(key: string, value: unknown): TagNode {
     const known = this.child(key, value ?? undefined);
     if (known !== undefined) return known;
@@ -211,7 +211,7 @@ export class TagNode {
     return undefined;
   }
 
-  /** Adds a step to the tree, which must have room. One that replaces or removes a tag leads to the node of the resulting set. */
+  /** Adds a step to the tree, which must have room. A step that replaces or removes a tag leads to another branch. */
   addChild(key: string, given: TagValue | undefined): TagNode {
     const tree = this.tree as TagTree;
     const value = interned(given);

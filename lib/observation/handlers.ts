@@ -62,7 +62,7 @@ export function startHandlers(handlers: Handlers, context: ObservationContext, f
   return states;
 }
 
-/** Apart from `notifyHandlers`, so that the hot path has a call site of its own. */
+/** Calls `onStop` in reverse order. It is separate from `notifyHandlers` so that the hot path has its own call site. */
 export function stopHandlers(handlers: Handlers, context: ObservationContext, states: unknown[]): void {
   for (let index = handlers.length - 1; index >= 0; index--) {
     const handler = handlers[index] as ObservationHandler;

@@ -43,7 +43,7 @@ export type Home = { readonly time: TimeSource; siteOf(name: string, spec: Obser
 
 /** Past this many changes, the attributes are not copied for an event unless a handler or filter reads them. */
 const MANY_CHANGES = 64;
-/** So many stopped observations in a row keep the context that they started in whole, for `runOutside`. */
+/** How many stopped ancestors in a row keep their whole outer context, for `runOutside`. */
 const STOPPED_ANCESTORS_KEPT = 4;
 
 export function releaseParent(context: WritableContext): void {
@@ -121,7 +121,7 @@ export class LiveObservation implements Observation {
     this.#publish();
   }
 
-  /** For one that was refused or muted. */
+  /** Takes the handlers and the convention from an observation that was refused or muted. */
   silence(none: Extensions, mutesAll: boolean): void {
     this.scope = this.context.outerContext;
     this.#extensions = none;
@@ -272,7 +272,7 @@ export class LiveObservation implements Observation {
     const spanName = keepsSpanName ? undefined : consult(convention, 'spanName', context);
     if (typeof spanName === 'string' && spanName !== '') context.spanName = redactUrls(spanName);
     const tags = consult(convention, 'tags', context);
-    // At the stop, most conventions say what they said at the start, and that way is still in the processor's cache.
+    // Most conventions repeat their tags at the stop. Checking that from the root walks nodes that are still cached.
     if (context.duration === undefined || context.site.root.find(tags as Tags) !== said.node)
       said.node = said.node.with(tags);
     const attributes = consult(convention, 'attributes', context);

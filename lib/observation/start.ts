@@ -31,7 +31,7 @@ const DEEPEST_CALLBACK = 2;
 /** `stop` cuts the chain of parents too, but a loop that never stops its observations would still grow one for ever. */
 const MOST_ANCESTORS = 1000;
 
-/** No tags, outside any tree. What a filter removes may be secret or have many values, so it must not be remembered. */
+/** Where tags start under filters, outside any tree. What a filter removes may be secret or unbounded, so it is not kept. */
 const UNREMEMBERED = new TagNode();
 
 export const NO_EXTENSIONS: Extensions = {
@@ -71,7 +71,7 @@ function isOption(key: string): boolean {
   }
 }
 
-/** Tags that are passed as another library takes them must not vanish in silence. */
+/** Warns of unknown options. They are most often tags in another library's form, which must not vanish in silence. */
 function checkOptions(name: string, options: ObservationOptions): void {
   let wrong: string | undefined;
   let isEmpty = true;
@@ -122,7 +122,7 @@ export function inheritsNothing(options: ObservationOptions | undefined): boolea
   }
 }
 
-/** Counts them again, since `stop` may have cut the chain, and cuts it if it is still too long. */
+/** Counts the ancestors again, since `stop` may have cut the chain, and cuts it if it is still too long. */
 function boundAncestors(context: WritableContext): void {
   context.ancestors = 0;
   for (let above = context.parent; above !== undefined; above = above.parent) context.ancestors++;

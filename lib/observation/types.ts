@@ -125,7 +125,7 @@ export interface ObservationContext<Data = unknown> {
   readonly site: Site;
   /** @internal The node of `tags`, except while filters edit them. It is in the site's tree, or loose. */
   readonly node: TagNode;
-  /** @internal No fewer than can be reached through `parent`. */
+  /** @internal An upper bound on the number of ancestors that can be reached through `parent`. */
   readonly ancestors: number;
   /** @internal */
   readonly endTime: number;

@@ -21,7 +21,7 @@ import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
 
-export interface Recorders {
+interface Recorders {
   readonly running: RunningObservations;
   readonly activity: Activity;
   readonly traces: TraceRecorder;

@@ -15,7 +15,7 @@ export interface TaggedTimeline {
   readonly timeline: Timeline;
 }
 
-export interface NameActivity {
+interface NameActivity {
   readonly description: string | undefined;
   readonly all: Timeline;
   readonly byTags: Map<string, TaggedTimeline>;
@@ -28,7 +28,7 @@ export interface Period {
   readonly seconds: number;
 }
 
-/** The same tags in another order make another timeline. That costs room but not truth, as readers add timelines up. */
+/** The same tags in another order make another timeline. That costs memory only, since readers add timelines up. */
 function keyOf(tags: TagSet): string {
   let key = '';
   for (const name in tags) {

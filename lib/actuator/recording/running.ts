@@ -65,7 +65,7 @@ export class RunningObservations implements ObservationHandler<Entry> {
 
   onStop(_context: ObservationContext, entry: Entry): void {
     if (entry.isListed) this.unlink(entry);
-    // Once the pressure is off, the last search no longer says who is to blame.
+    // Below the limit, the last search no longer tells which name has the most.
     if (this.size < limits.runningTasks * (1 - SHARE_PER_SEARCH)) this.dispensable.length = 0;
   }
 
@@ -82,7 +82,10 @@ export class RunningObservations implements ObservationHandler<Entry> {
     this.abandoned++;
   }
 
-  /** The name that leaks pays with its oldest. Among names with equally many, the latest pays, and not a long job. */
+  /**
+   * Chooses what to drop: the oldest of the name that has the most, so that a leak cannot push out another name's long
+   * job. Among names with equally many, the entry that started last goes first.
+   */
   private search(): Entry[] {
     const counts = new Map<string, number>();
     const byRank: Entry[][] = [];

@@ -40,11 +40,11 @@ export interface FlatSeries extends Identity {
   readonly point: Point;
 }
 
-export interface Flattening {
+interface Flattening {
   readonly dialect: Dialect;
   /** The resource attributes that become tags. */
   readonly resourceTags: readonly string[];
-  /** Without it, times stay as they are. */
+  /** The unit to convert times to. Without it, they stay as they are. */
   readonly timeUnit?: 's' | 'ms';
   /** The tag that gets the scope of another library's instrument, if any. */
   readonly scopeTag?: string;
@@ -73,7 +73,7 @@ export function meanOf({ count, sum }: Figures): number | undefined {
 /** What the points of one OTel metric of a meter have in common for a back end. */
 interface Plan extends Pick<FlatSeries, 'kind' | 'isTime' | 'unit' | 'head' | 'statistic'> {
   readonly shape: Shape;
-  /** That of the merged points. */
+  /** The metric of the merged points. */
   readonly metric: MetricInfo;
   /** What its amounts are multiplied by. */
   readonly factor: number;
@@ -110,7 +110,7 @@ function figuresOf(point: Point, { kind, statistic, factor }: Plan): Figures {
   return figures;
 }
 
-/** A point of its own for one value of a plan, in the back end's unit. A percentile stands as a maximum, since it merges like one. */
+/** A point of its own for one value of a plan, in the back end's unit. A percentile is kept in `recentMax`, which merges to the larger. */
 function scaledPoint(
   point: Point,
   value: number,

@@ -5,7 +5,7 @@ import type { Transport } from '../transport';
 import { reasonOf } from '../transport';
 
 /** A TCP port, or the file of a Unix stream socket. */
-export type StreamAddress = { readonly host: string; readonly port: number } | { readonly path: string };
+type StreamAddress = { readonly host: string; readonly port: number } | { readonly path: string };
 
 /**
  * Sends each batch on a connection of its own. These protocols have no acknowledgement, and a write to a connection that

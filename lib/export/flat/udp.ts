@@ -9,7 +9,7 @@ import { Losses } from '../losses';
 import type { Answer, Transport } from '../transport';
 import { reasonOf } from '../transport';
 
-export interface UdpSettings {
+interface UdpSettings {
   /** What messages call the server. */
   readonly name: string;
   readonly host: string;

@@ -42,7 +42,7 @@ export function packetsOf(batch: Batch): Buffer[] {
   ]);
 }
 
-export interface Sender {
+interface Sender {
   readonly dialect: Dialect;
   readonly prefix: string;
   readonly host: string;

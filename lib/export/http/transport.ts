@@ -34,7 +34,7 @@ export function isBlocking(status: number): boolean {
 }
 
 /** What a status usually means. The message leaves the body out, which may repeat a secret. */
-export function usualResultOf({ status }: HttpResponse): Answer {
+function usualResultOf({ status }: HttpResponse): Answer {
   if (status >= 200 && status < 300) return { status: 'taken' };
   const message = `it answered ${status}${status === 401 || status === 403 ? '; check the token' : ''}`;
   if (status === 413) return { status: 'too-large', message };

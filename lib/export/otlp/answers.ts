@@ -12,7 +12,7 @@ export interface Channel {
   close(): void;
 }
 
-/** OTLP forbids retrying any other. */
+/** The statuses that may be retried. OTLP forbids retrying any other. */
 const RETRYABLE = [429, 502, 503, 504];
 
 const ADVICE: Readonly<Record<number, string>> = {

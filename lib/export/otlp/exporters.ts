@@ -1,4 +1,4 @@
-// OTLP on the push base. Encoders and transports are loaded when they are first needed, which keeps start-up cheap.
+// The OTLP exporters of spans, metrics and logs. Encoders and transports are loaded when they are first needed, which keeps start-up cheap.
 import type { Resource } from '@opentelemetry/resources';
 import { type AggregationOption, AggregationType, InstrumentType } from '@opentelemetry/sdk-metrics';
 import { setting } from '../../base/environment';

@@ -34,7 +34,7 @@ export interface OtlpOptions {
   headers?: OtlpHeaders | (() => OtlpHeaders | Promise<OtlpHeaders>) | undefined;
   /** `'http/protobuf'` by default. */
   protocol?: 'http/protobuf' | 'http/json' | 'grpc' | undefined;
-  /** Totals, which is the default, or their changes. `'lowmemory'` sends changes, but totals for what a callback reads. */
+  /** Totals, which is the default, or deltas. `'lowmemory'` sends deltas, but totals for what a callback reads. */
   temporality?: 'cumulative' | 'delta' | 'lowmemory' | undefined;
   /** Sends every histogram with this kind of buckets. By default each meter decides. */
   histograms?: 'explicit' | 'exponential' | undefined;

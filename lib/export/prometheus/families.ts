@@ -29,7 +29,7 @@ export interface Family {
   /** The field of a point that a counter or gauge shows. */
   readonly field: 'sum' | 'count' | 'recentMax';
   readonly labeller: Labeller;
-  /** By the text of their labels. Until `familiesOf` has merged them, they are in `parts`. */
+  /** The points, by the text of their labels. Until `mergeParts` has merged them, they are in `parts`. */
   points: ReadonlyMap<string, Point>;
   readonly parts: { readonly points: readonly Point[]; readonly shape?: Shape }[];
 }
@@ -51,7 +51,7 @@ function emptyFamilyFor(metric: MetricInfo, shape: Shape, naming: Naming, taken:
     ...{ name, help: '', type, unit, boundsAsDoubles: naming.boundsAsDoubles, points: NO_POINTS, parts: [] },
     owner: type === 'summary' ? metric.name : shape.name,
     origin: metric.foreign ? 'instrument' : 'meter',
-    // A percentile stands as a maximum, since it merges like one.
+    // A percentile is kept in `recentMax`, since merging takes the larger of two.
     field: statistic === 'max' || statistic === 'percentile' ? 'recentMax' : isCount ? 'count' : 'sum',
     labeller: new Labeller(type, false, taken),
   };

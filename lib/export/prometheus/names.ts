@@ -5,7 +5,7 @@ import type { Statistic } from '../../model/point';
 export type FamilyType = 'histogram' | 'summary' | 'counter' | 'gauge';
 
 /** What decides the name of a metric in a scrape. */
-export interface NamedMetric {
+interface NamedMetric {
   /** The OTel name, such as `order.checkout.max`. */
   readonly name: string;
   readonly unit?: string | undefined;

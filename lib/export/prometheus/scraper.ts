@@ -16,7 +16,7 @@ import { includedFamilies } from './included';
 import type { PrometheusOptions } from './options';
 
 /** A scrape that is being written. */
-export interface StreamedScrape {
+interface StreamedScrape {
   /** Strings, or bytes for protobuf, as they are made. The writing waits for no reader, so they queue up for a slow one. */
   readonly body: Readable;
   readonly contentType: string;

@@ -1,7 +1,7 @@
 import type { ExponentialHistogram } from '../../model/exponential';
 import type { Point } from '../../model/point';
 
-export interface Centroid {
+interface Centroid {
   count: number;
   mean: number;
 }

@@ -22,7 +22,7 @@ export interface WavefrontOptions {
   batchSize?: number | undefined;
   /** `'gzip'` by default. */
   compression?: 'gzip' | 'none' | undefined;
-  /** How long sending one export may take, with its retries. 10 seconds by default. */
+  /** How long one request may take, and how long retries go on. 10 seconds by default. */
   timeoutMillis?: number | undefined;
   /** How often one batch is sent again. 3 by default. */
   maxRetries?: number | undefined;

@@ -77,7 +77,7 @@ export function observeSchedule<This, Args extends unknown[], Result>(
   return Object.defineProperties(observed, { name: { value: task.name }, length: { value: task.length } });
 }
 
-/** Apart, so that the gauge does not hold the task. */
+/** A function of its own, so that the gauge's closure does not hold the task. */
 function lastSuccessOf(history: History): () => number | undefined {
   return () => history.lastSuccess;
 }

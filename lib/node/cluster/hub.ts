@@ -25,7 +25,7 @@ export class Hub {
   private hasHadMembers = false;
   private readonly totals = new WorkerTotals();
   private readonly afterEarlierWork = takingTurns();
-  /** One at a time, because the totals would take an older reading after a newer one for a restart. */
+  /** Updates run one at a time: an older reading that came after a newer one would look like a restart. */
   private readonly refreshOwn = sharingRuns(async () => {
     const points = await this.readOwn();
     this.ownGauges = presentOf(points);

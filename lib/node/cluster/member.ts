@@ -23,9 +23,9 @@ export class Member extends Source {
   private state: 'up' | 'silent' | 'shut down' | 'gone' = 'up';
   private parts: Point[] = [];
   private gauges: readonly Point[] = [];
-  /** Those who wait for the open question, if there is one. */
+  /** The scrapes that wait for the report that has been asked for, if there is one. */
   private asking: Set<() => void> | undefined;
-  /** Those who came after it was asked, and would get old news from its answer. */
+  /** The scrapes that began after that request, and so need a newer report. */
   private waiting = new Set<() => void>();
   private patienceMillis = 0;
 

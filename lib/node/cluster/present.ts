@@ -1,4 +1,4 @@
-// What processes and threads say about the present: gauges, running tasks and percentiles.
+// The figures of a cluster that describe the present and are no totals: gauges, running tasks and percentiles.
 
 import type { Work } from '../../base/tasks';
 import { metricKey } from '../../model/deltas';
@@ -31,7 +31,7 @@ export function isTotal({ metric }: Point): boolean {
   return isRising(metric) && metric.only === undefined;
 }
 
-/** What is no total. Percentiles do not add up, so they become points of their own. */
+/** The points that are no totals. Percentiles do not add up, so they become points of their own. */
 export function presentOf(points: readonly Point[]): Point[] {
   return points.flatMap((point) => {
     const { metric, tags, percentiles } = point;

@@ -66,7 +66,7 @@ export class WorkerTotals {
       const ofMetric = known.get(point.metric);
       if (ofMetric === undefined) continue;
       const key = tagsKey(point.tags);
-      // The greatest value since the start still is one when only the new counts are added.
+      // `subtract` clears the maximum, but the source's maximum since its start still holds for the merged total.
       const delta = Object.assign(source.deltas.subtract(point.copy(), ofMetric.prefix + key), { max: point.max });
       if (ofMetric.totals.has(key)) this.add(ofMetric, key, delta, source, now);
       else fresh.push([ofMetric, key, delta]);
@@ -138,12 +138,12 @@ export class WorkerTotals {
     let total = totals.get(key);
     if (total === undefined) {
       total = { point: delta, holders: new Map(), hasOutlivedSource: false, changedAt: now, isRead: false };
-      // Until a worker joined, scrapes showed this thread's own series, which a filter's totals must recognise.
+      // Earlier scrapes showed this thread's own series. Keeping its source stops a merging filter from counting it twice.
       const standsFor = (!this.hasBeenRead && delta.source) || total;
       Object.assign(delta, { metric, percentiles: NONE, source: standsFor, parts: undefined, isUnchanged: false });
       totals.set(key, total);
     } else if (!delta.isUnchanged) {
-      // New buckets of its only source are shown. Sources that differ keep the boundaries that they share.
+      // A total with one source follows that source's new buckets. Several sources keep the boundaries that they share.
       if (total.holders.size === 1 && total.holders.has(source) && !total.hasOutlivedSource)
         total.point.rebucket(delta.boundaries);
       total.point.add(Object.assign(delta, { percentiles: NONE }));

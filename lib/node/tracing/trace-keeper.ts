@@ -8,12 +8,12 @@ import type { KeepTracesOptions } from '../options';
 
 const DEFAULT_MAX_SPANS = 10_000;
 const DEFAULT_MAX_BYTES = 16 * 2 ** 20;
-/** An ended trace stays for at least so many more, in case work that it left behind starts later and fails. */
+/** An ended trace stays until at least this many more have ended, in case work that it left behind starts later and fails. */
 const ENDED_TRACES = 200;
 
 /** This process's part of a trace that was not sampled. */
 interface LocalTrace {
-  /** Those that have ended, until the trace is kept. */
+  /** The spans that have ended, held until the trace is kept. */
   spans: ReadableSpan[];
   bytes: number;
   runningSpans: number;

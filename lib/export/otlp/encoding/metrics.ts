@@ -92,7 +92,7 @@ export class MetricEncoder {
   private boundaries: readonly number[] = NONE;
   private encodedBoundaries: Uint8Array = new Uint8Array();
 
-  /** One collection at a time. The encoder lasts, since V8 drops the compiled code of objects that have all gone. */
+  /** Encodes one collection at a time. The encoder is reused, since V8 drops the compiled code of a class without instances. */
   *encode(points: Points, resource: Resource, into: Chunks): Work {
     [this.resource, this.into] = [resource, into];
     yield* points(this.add);

@@ -7,7 +7,7 @@ import { boundText, numberText } from '../names';
 import type { Output } from './output';
 
 /** Writes the lines of one point. */
-export type SampleWriter = (labels: string, point: Point) => void;
+type SampleWriter = (labels: string, point: Point) => void;
 
 /** That of an included registry has labels of its own choice, in place of the ids. */
 export type LabelledExemplar = Exemplar & { readonly labels?: Readonly<Record<string, string>> };

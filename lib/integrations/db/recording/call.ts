@@ -143,7 +143,7 @@ export class Callable {
   }
 }
 
-/** If not, an integration leaves the call alone. */
+/** Whether a call would be recorded now. If not, an integration leaves it alone. */
 export function isRecording(): boolean {
   return observations.hasHandlers && !isSuppressed();
 }

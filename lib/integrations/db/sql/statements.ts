@@ -29,7 +29,7 @@ function parse(sql: string, dialect: SqlDialect): Callable {
   return new Callable({ name, collection: table && tables.admit(table), text: copyOf(text) });
 }
 
-/** An application repeats a few statements. Those with their values written in pass through, and empty it when full. */
+/** The parsed statements, since an application repeats a few. Those with literal values can fill it, and it is then emptied. */
 class StatementCache {
   private readonly dialect: SqlDialect;
   private readonly byText = new Map<string, Callable>();

@@ -24,7 +24,7 @@ const waiting = new WeakMap<object, Set<NodeExchange>>();
  * A request of `node:http`, `https` or `http2`. Its events come from the connection, outside the handler's context, so
  * the `emit` of this one request and response is replaced. That also shows their end without adding a listener.
  */
-export class NodeExchange extends ServerExchange {
+class NodeExchange extends ServerExchange {
   readonly request: NodeRequest;
   readonly response: NodeResponse;
   /** Node takes it off the request when the application stops reading the body. */
