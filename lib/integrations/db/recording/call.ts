@@ -3,7 +3,7 @@ import { type Attributes, type Naming, type Observation, type ObservationOptions
 import { isSuppressed, recordErrorAs } from '../../../integration';
 import { conventionsOf, STATUS_CODE } from '../conventions/definitions';
 import { type Convention, type Database, type Operation, summaryOf } from '../conventions/operation';
-import { describeFailure } from './failures';
+import { describeFailure, withoutValues } from './failures';
 
 // biome-ignore lint/suspicious/noExplicitAny: the callbacks and methods of any driver
 export type AnyFunction = (this: any, ...args: any[]) => any;
@@ -87,7 +87,8 @@ export class Call {
     recordErrorAs(error, message);
     if (statusCode !== undefined) observation[plan.convention.statusCodeAs](STATUS_CODE, statusCode);
     if (type !== undefined) observation.tag('error.type', type);
-    observation.error(error);
+    // `recordErrorAs` can mark only an object, so a string is masked here.
+    observation.error(typeof error === 'string' ? withoutValues(error) : error);
   }
 }
 

@@ -57,8 +57,10 @@ function statusCodeOf(error: DriverError, system: Database['system']): string | 
       return error.sqlState !== undefined && typeof errno === 'number' ? String(errno) : undefined;
     case 'mongodb':
       return typeof code === 'number' ? String(code) : undefined;
-    default:
+    case 'redis':
       return /Reply|Simple|Blob/.test(error.constructor?.name) ? REDIS_PREFIX.exec(`${error.message}`)?.[0] : undefined;
+    default:
+      return undefined;
   }
 }
 

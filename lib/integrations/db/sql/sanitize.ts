@@ -15,6 +15,9 @@ const MYSQL_LINE_COMMENT = /(?:#|--(?![!-~\u0080-\uffff]))[^\n]*/y;
 /** MySQL runs what is in such a comment. */
 const MYSQL_CODE_COMMENT = /\/\*M?!\d*/y;
 const STRING_PREFIX = /^(?:[bxne]|_\w+)$/i;
+/** Oracle's `q'[it's]'` ends at the counterpart of its first character, followed by a quote. */
+const ORACLE_PREFIX = /^n?q$/i;
+const CLOSING: Readonly<Record<string, string>> = { '[': ']', '(': ')', '{': '}', '<': '>' };
 /** What comes before a name, and never before a string. */
 const BEFORE_NAME = /^(?:from|join|into|update|table|\.)$/i;
 const BOOLEAN = /^(?:true|false)$/i;
@@ -36,7 +39,7 @@ class Sanitizer {
   constructor(sql: string, dialect: SqlDialect) {
     this.sql = sql;
     this.isMysql = dialect === 'mysql';
-    this.isGeneric = dialect === 'generic';
+    this.isGeneric = !this.isMysql && dialect !== 'postgresql';
   }
 
   run(): string {
@@ -104,9 +107,18 @@ class Sanitizer {
   }
 
   private readWord(word: string): void {
-    const isPrefix = this.sql.charAt(this.position) === "'" && STRING_PREFIX.test(word);
-    if (isPrefix) this.readString(this.isMysql || word === 'e' || word === 'E');
+    const isBeforeQuote = this.sql.charAt(this.position) === "'";
+    if (isBeforeQuote && STRING_PREFIX.test(word)) this.readString(this.isMysql || word === 'e' || word === 'E');
+    else if (isBeforeQuote && this.isGeneric && ORACLE_PREFIX.test(word)) this.readOracleString();
     else this.write(BOOLEAN.test(word) ? '?' : word);
+  }
+
+  private readOracleString(): void {
+    const opening = this.sql.charAt(this.position + 1);
+    const end = this.sql.indexOf(`${CLOSING[opening] ?? opening}'`, this.position + 2);
+    this.write('?');
+    if (end < 0) this.giveUp();
+    else this.position = end + 2;
   }
 
   private readString(backslashEscapes: boolean): void {
@@ -123,7 +135,8 @@ class Sanitizer {
       if (followsBackslash && backslashEscapes) continue;
       const next = sql.charAt(++at);
       if (next === quote) continue;
-      if (this.partsBeyondDoubt !== undefined && WORD_CHARACTER.test(next)) break;
+      // A word right after a string suggests that the quotes were paired wrongly, and that a value follows.
+      if ((this.isGeneric || this.partsBeyondDoubt !== undefined) && WORD_CHARACTER.test(next)) break;
       this.position = at;
       return;
     }
