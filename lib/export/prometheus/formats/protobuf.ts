@@ -103,7 +103,8 @@ function writeValue(writer: ProtobufWriter, { type, field }: Family, point: Poin
   const { count, sum, percentiles } = point;
   writer.varint(1, asCount(count));
   writer.double(2, sum);
-  writeClassicBuckets(writer, point);
+  // A timer's point has both buckets and percentiles, and field 3 means one in a histogram and the other in a summary.
+  if (type === 'histogram') return void writeClassicBuckets(writer, point);
   for (const { phi, value } of percentiles) {
     const quantile = writer.begin(3);
     writer.double(1, phi);
@@ -121,7 +122,9 @@ export function* writeProtobuf(families: readonly Family[], output: Output): Wor
   for (const family of families) {
     const points = [...family.points.values()];
     // Prometheus 2 reads all histograms of a family in the way that it read the first.
-    const isNative = points.every(({ exponential }) => exponential && exponential.scale >= COARSEST_SCHEMA);
+    const isNative =
+      family.type === 'histogram' &&
+      points.every(({ exponential }) => exponential && exponential.scale >= COARSEST_SCHEMA);
     const { labeller } = family;
     const [type, valueField] = TYPES[family.type];
     const start = writer.begin();
