@@ -15,8 +15,8 @@ test("in protobuf, a timer's percentiles are a gauge, and leave its histogram as
 
 test('in protobuf, the gauge of an exponential timer holds its value and no buckets', async (t) => {
   const { prometheusUrl } = await start(t, { prometheus: { port: 0 } });
-  meters.timer('native', { buckets: 'exponential' }).record(0.5);
+  meters.timer('native', { buckets: 'exponential' }).record(0.75);
   const response = await fetch(prometheusUrl as string, { headers: { accept: PROTOBUF } });
-  // A decoder skips unknown fields, so this looks at the bytes: field 2, of length 9, with the double 0.5 as field 1.
-  assert.ok(Buffer.from(await response.arrayBuffer()).includes(Buffer.from('120909000000000000e03f', 'hex')));
+  // A decoder skips unknown fields, so this looks at the bytes: field 2, of length 9, with the double 0.75 as field 1.
+  assert.ok(Buffer.from(await response.arrayBuffer()).includes(Buffer.from('120909000000000000e83f', 'hex')));
 });
