@@ -92,6 +92,8 @@ export class Outbox {
   #isLarge = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isPumpScheduled = false;
+  /** Since when every answer has left a full batch waiting. */
+  #behindSince: number | undefined;
 
   constructor(settings: OutboxSettings) {
     const { maxBatchBytes = 4_000_000, concurrency = 1, firstPauseMillis = 1000 } = settings;
@@ -264,6 +266,11 @@ export class Outbox {
     if (answer.status === 'retry') this.#retry(batch, answer, witnesses, abort.signal.aborted);
     else this.#settle(batch, answer);
     this.#pump();
+    // Requests that adapt to a slow link do not time out, so only the lasting backlog shows it.
+    this.#behindSince = answer.status === 'taken' && this.#isFilled() ? (this.#behindSince ?? this.takenAt) : undefined;
+    if (this.takenAt - (this.#behindSince ?? Infinity) <= timeoutMillis) return;
+    const fix = 'If the link is slow, turn compression on or send less.';
+    warn('export-delayed', this.settings.name, `${this.settings.name} is slow, and a backlog is waiting. ${fix}`);
   }
 
   /** False if the batch is no longer this request's business. */

@@ -74,3 +74,13 @@ test('a request to InfluxDB that cannot pass within the time-out becomes smaller
   assert.deepEqual([arrived(), droppedPoints()], [150, 0]);
   assert.ok(codesOf(telemetry).includes('export-delayed'));
 });
+
+test('a backlog that outlasts a time-out gives a warning, though every request is in time', async (t) => {
+  const collector = await receiver(t);
+  const link = await slowLink(t, collector.url, BYTES_PER_SECOND);
+  const otlp = { url: link.url, metrics: false, maxRequestBytes: 25_000, timeoutMillis: 800 };
+  const telemetry = await start(t, { otlp });
+  for (let id = 0; id < 1000; id++) observe('backlog', { attributes: { id, padding } }, () => {});
+  const { ok } = await telemetry.shutdown({ timeoutMillis: 2 * DEADLINE_MILLIS });
+  assert.deepEqual([ok, distinct(collector.spans), codesOf(telemetry)], [true, 1000, ['export-delayed']]);
+});
