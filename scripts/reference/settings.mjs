@@ -61,6 +61,6 @@ export function limitsPage() {
       'counted there under `idleSeriesMillis`, with no warning. A recording that is NaN, infinite, negative or no number ' +
       'is dropped, and counted under `invalidValue`.',
     "Spans have OpenTelemetry's own limits, which [environment variables](environment-variables.md) set. The queue of " +
-      'the OTLP exporter has [its own bound](otlp.md#when-the-collector-fails).',
+      'each exporter has [its own bound](back-ends.md#the-size-of-the-queue).',
   );
 }

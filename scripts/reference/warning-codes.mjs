@@ -172,7 +172,7 @@ export const WARNING_CODES = {
     ],
     'version-conflict': [
       'Two versions of this package are loaded that cannot share their state.',
-      'Run `npm dedupe`, or call `bridge()` of the other version.',
+      'Run `npm dedupe`, have libraries [declare it as a peer](integrations.md#publish-it), or call `bridge()` of the other version.',
     ],
     'no-context-manager': ['`bridge` found no context manager, so observations do not nest.', 'Start your SDK first.'],
     'no-meter-provider': [
@@ -185,17 +185,17 @@ export const WARNING_CODES = {
       'Check that destination, or raise `flushTimeoutMillis`.',
     ],
     'shutdown-failed': [
-      'The same during `shutdown`, so what was waiting is lost.',
+      'The same during `shutdown`, so what was waiting is lost. Or an undo threw.',
       'Check that destination, or raise `flushTimeoutMillis`.',
     ],
   },
   Export: {
     'export-delayed': [
-      'A collector cannot be reached or is overloaded. Nothing is lost yet.',
-      'Check its address, and that it runs.',
+      'A back end cannot be reached or is overloaded, or the link to it is slow. Data waits in its queue.',
+      'Check its address, and that it runs. On a slow link, turn compression on or raise `timeoutMillis`.',
     ],
     'export-failed': [
-      'A back end refused an export, or could not be reached.',
+      'A back end refused an export or could not be reached, or an exporter or its `encode` failed.',
       'Check the address and the key. The message has its answer.',
     ],
     'export-rejected': [
@@ -216,11 +216,11 @@ export const WARNING_CODES = {
       'Restore the collector, sample, or raise `otlp.maxQueueBytes`.',
     ],
     'queue-full': [
-      'The same, for log records or changes of metrics.',
-      'Restore the back end, or raise `maxQueueBytes`.',
+      'The same, for log records or deltas of metrics.',
+      'Restore the back end, or raise [`maxQueueBytes`](back-ends.md#the-size-of-the-queue).',
     ],
     'kept-trace-incomplete': [
-      '`keepTraces` had no room for the first spans of a trace.',
+      '`keepTraces` had no room for the first spans of a trace. They are counted as dropped.',
       'Raise `keepTraces.maxSpans` or `maxBytes`.',
     ],
     'clear-text-secret': ['A key or token goes to another host without TLS.', 'Use an `https://` URL.'],
