@@ -2,15 +2,16 @@
 
 import type { Checks } from '../base/checks';
 import { callback, checkOptions, integerFrom, oneOf, text } from '../base/checks';
-import { messageOf } from '../base/errors';
+import { DEEPEST_CAUSE, messageOf } from '../base/errors';
 import { show } from '../base/options';
+import { nextTurn } from '../base/platform';
 import { ignore, untilAborted } from '../base/tasks';
 import type { MeterType } from '../model/layout';
 import { kindOf, maxOf, type Point } from '../model/point';
 import type { AttributeSet } from '../model/tags';
 import { bodyOf } from './chunks';
 import { DELIVERY_CHECKS, headOf, PushExporter } from './push-exporter';
-import type { Answer } from './transport';
+import type { Answer, Failure } from './transport';
 import { reasonOf } from './transport';
 
 /** One series at one export. */
@@ -58,7 +59,7 @@ export interface PushExporterOptions {
   encode(point: ExportedPoint): string | Uint8Array | null | undefined;
   /**
    * Sends one request, whose body is the encoded points one after another. If it throws or times out, deltas are sent
-   * again only where the error shows that no connection was made.
+   * again only where the error or one of its causes shows that no connection was made.
    */
   send(body: Uint8Array, signal: AbortSignal): SendOutcome | PromiseLike<SendOutcome>;
   /** The size of one body. 1,000,000 by default. */
@@ -88,11 +89,17 @@ const MESSAGES = {
   'too-large': 'it found the request too large',
   refused: 'it refused the request',
 };
-const NEVER_CONNECTED = /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|UND_ERR_CONNECT_TIMEOUT)$/;
+/** The codes and system calls of errors that come before a request is written. */
+const NEVER_CONNECTED =
+  /^(?:connect|getaddrinfo|ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$|CERT|^UNABLE_TO_VERIFY/;
+/** A `send` that waits for nothing would otherwise hold the event loop for a whole export. */
+const REQUESTS_PER_TURN = 64;
 
 function exportedOf(point: Point, resource: AttributeSet): ExportedPoint {
-  const { metric, tags, time, count, sum, recentMax, boundaries, counts } = point;
+  const { metric, time, count, sum, recentMax, boundaries, counts } = point;
   const { name, type, unit, description } = metric;
+  // Other readers share the tags, and `encode` may change what it is given.
+  const tags = { ...point.tags };
   const head = { name, type, unit, description, tags, resource, startTime: Math.min(point.since, time), time };
   if (type === 'longTaskTimer') return { ...head, value: count, count, sum, max: recentMax };
   if (kindOf(metric) !== 'histogram') return { ...head, value: sum };
@@ -100,10 +107,22 @@ function exportedOf(point: Point, resource: AttributeSet): ExportedPoint {
   return {
     ...head,
     count,
-    sum,
+    ...(!Number.isNaN(sum) && { sum }),
     ...(!Number.isNaN(max) && { max }),
-    buckets: { boundaries: [...boundaries], counts: [...counts] },
+    buckets: { boundaries: [...boundaries], counts: counts.length > 0 ? [...counts] : [count] },
   };
+}
+
+/** `fetch` says only "fetch failed", and has the reason among its causes, with one error for each address of a host. */
+function failureOf(error: unknown, signal: AbortSignal): Failure {
+  const chain = [error];
+  while (chain.length <= DEEPEST_CAUSE && Object(chain.at(-1)).cause) chain.push(Object(chain.at(-1)).cause);
+  const isEarly = (each: unknown): boolean =>
+    [Object(each).code, Object(each).syscall].some((sign) => typeof sign === 'string' && NEVER_CONNECTED.test(sign));
+  const mayHaveArrived = !chain.some((each) => isEarly(each) || isEarly(Object(each).errors?.[0]));
+  const message = [...new Set([error, chain.at(-1)].map((each) => reasonOf(each, signal)))].join(': ');
+  // Many clients throw for a status such as 500, which may be this request's own fault.
+  return { status: 'retry', message, mayHaveArrived, isSuspect: mayHaveArrived && !signal.aborted };
 }
 
 async function answerOf(options: PushExporterOptions, body: Uint8Array, signal: AbortSignal): Promise<Answer> {
@@ -116,12 +135,7 @@ async function answerOf(options: PushExporterOptions, body: Uint8Array, signal: 
       message: `send gave ${show(status)}, and must give 'taken', 'retry', 'too-large' or 'refused'`,
     };
   } catch (error) {
-    const { code, cause } = Object(error);
-    return {
-      status: 'retry',
-      message: reasonOf(error, signal),
-      mayHaveArrived: !NEVER_CONNECTED.test(String(cause?.code ?? code)),
-    };
+    return failureOf(error, signal);
   }
 }
 
@@ -160,18 +174,22 @@ export function pushExporter(options: PushExporterOptions): PushExporter {
     timeoutMillis,
     maxRetries,
   } = options;
+  let requests = 0;
   const exporter: PushExporter = new PushExporter({
     ...{ name, temporality, maxBatchBytes, maxBatchItems: maxBatchPoints, maxQueueBytes, timeoutMillis, maxRetries },
     histograms: 'explicit',
-    encode: (points, resource, into) =>
-      points((point) => {
+    encode(points, { attributes }, into) {
+      const resource = { ...attributes } as AttributeSet;
+      return points((point) => {
         if (point.isUnchanged) return;
         try {
-          const item = options.encode(exportedOf(point, resource.attributes as AttributeSet));
-          if (item === undefined || item === null || item.length === 0) return;
+          const item = options.encode(exportedOf(point, resource));
+          if (item === undefined || item === null || item === '') return;
           if (typeof item === 'string') into.addText(headOf(point.metric), item);
-          else if (ArrayBuffer.isView(item)) into.add(headOf(point.metric), item);
-          else {
+          else if (ArrayBuffer.isView(item)) {
+            const bytes = new Uint8Array(item.buffer, item.byteOffset, item.byteLength);
+            if (bytes.length > 0) into.add(headOf(point.metric), bytes);
+          } else {
             Promise.resolve(item).catch(ignore);
             throw new TypeError(`it gave ${show(item)}, and not text, bytes or nothing`);
           }
@@ -182,8 +200,15 @@ export function pushExporter(options: PushExporterOptions): PushExporter {
             `encode failed for ${show(point.metric.name)}: ${messageOf(cause)}`,
           );
         }
-      }),
-    transport: { send: (batch, signal) => answerOf(options, bodyOf(batch), signal) },
+      });
+    },
+    transport: {
+      async send(batch, signal) {
+        const answer = await answerOf(options, bodyOf(batch), signal);
+        if (++requests % REQUESTS_PER_TURN === 0) await nextTurn();
+        return answer;
+      },
+    },
   });
   return exporter;
 }

@@ -50,6 +50,7 @@ export interface Delivery {
   failed: number;
   problem: string | undefined;
   hasGivenUp: boolean;
+  hasEnded: boolean;
   end(delivery: Delivery): void;
 }
 
@@ -149,7 +150,7 @@ export class Outbox {
     this.#due = this.waiting.seal();
     return new Promise((end) => {
       const count = this.waiting.count + this.#countUnderWay;
-      const state = { failures: 0, count, failed: 0, problem: undefined, hasGivenUp: false };
+      const state = { failures: 0, count, failed: 0, problem: undefined, hasGivenUp: false, hasEnded: false };
       const delivery: Delivery = { last: this.#due, givesUp, expiresAt: now + millis, end, ...state };
       this.#deliveries.push(delivery);
       const { requestedMillis } = this.#pace;
@@ -199,19 +200,28 @@ export class Outbox {
 
   #trim(): void {
     const { waiting, settings } = this;
-    let { maxQueueBytes = SMALL_BYTES, maxQueueItems = Infinity } = settings;
-    if (settings.maxQueueBytes === undefined && waiting.size + this.#sizeUnderWay > SMALL_BYTES) {
+    // A bound that was set for outages does not cut exports that overlap while the back end is taking them.
+    const isFlowing = settings.delayMillis === undefined && this.problem === undefined && this.#deliveries.length > 0;
+    const hasDefault = settings.maxQueueBytes === undefined || isFlowing;
+    let maxQueueBytes = Math.max(settings.maxQueueBytes ?? 0, hasDefault ? SMALL_BYTES : 0);
+    if (hasDefault && waiting.size + this.#sizeUnderWay > maxQueueBytes) {
       this.#setLarge(true);
-      maxQueueBytes = Math.max(SMALL_BYTES, defaultQueueBytes(large.count));
+      maxQueueBytes = Math.max(maxQueueBytes, defaultQueueBytes(large.count));
       this.#fitBatchesTo(maxQueueBytes);
     }
+    const { maxQueueItems = Infinity } = settings;
+    const oldest = waiting.list[0];
+    const before = waiting.count;
     let dropped = 0;
     while (
       waiting.count > 0 &&
       (waiting.size + this.#sizeUnderWay > maxQueueBytes || waiting.count + this.#countUnderWay > maxQueueItems)
     ) {
-      dropped += weightOf(deltasOf(waiting.take(0, 1)));
+      const { size, count } = waiting.list[0] as Chunk;
+      const isAllExcess = waiting.size + this.#sizeUnderWay - size >= maxQueueBytes;
+      dropped += weightOf(deltasOf(waiting.take(Infinity, isAllExcess ? count : 1)));
     }
+    if (waiting.count < before) this.#fail([oldest as Chunk], before - waiting.count, 'the queue was full');
     if (dropped > 0) this.losses.overflowed(dropped, settings.boundSetting);
   }
 
@@ -315,11 +325,10 @@ export class Outbox {
       const kept = 'What is waiting for it stays queued, and is sent when it recovers.';
       warn('export-delayed', name, `${name} cannot be reached, or is overloaded. ${kept}`, answer.message);
     }
-    const givesUp = (each: Delivery): boolean => doubtful.length > 0 || each.givesUp(++each.failures, pauseMillis);
-    this.#giveUp(
-      this.#deliveries.filter((each) => witnesses.includes(each) && givesUp(each)),
-      answer.message,
-    );
+    // One broken connection must not strand the other batches. After a second failure, they are safer in the queue.
+    const givesUp = (each: Delivery): boolean =>
+      !each.hasEnded && ((doubtful.length > 0 && each.failures > 0) || each.givesUp(++each.failures, pauseMillis));
+    this.#giveUp(witnesses.filter(givesUp), answer.message);
   }
 
   /** For an answer after which the batch is not tried again as it is. */
@@ -386,7 +395,8 @@ export class Outbox {
 
   #end(deliveries: readonly Delivery[]): void {
     if (deliveries.length === 0) return;
-    this.#deliveries = this.#deliveries.filter((each) => !deliveries.includes(each));
+    for (const delivery of deliveries) delivery.hasEnded = true;
+    this.#deliveries = this.#deliveries.filter(({ hasEnded }) => !hasEnded);
     if (this.#deliveries.length === 0 && this.settings.delayMillis === undefined && !this.stopped) this.#rest();
     for (const delivery of deliveries) delivery.end(delivery);
   }

@@ -6,7 +6,7 @@ const LONGEST_PAUSE_MILLIS = 5000;
 const LONGEST_REQUESTED_MILLIS = 300_000;
 /** A request of this size that times out says nothing about the speed of the link. */
 const SMALLEST_SLOW_BYTES = 4096;
-/** After so many batches, twice the size that the back end allowed is tried, so that one odd answer does not last. */
+/** After so many batches, twice the size is tried, so that one odd answer or time-out does not last. */
 const BATCHES_UNTIL_GROWTH = 100;
 
 /** How fast an outbox sends: the size of its requests, how many go at once, and the pause after a failure. */
@@ -52,8 +52,11 @@ export class Pace {
     const isSlowLink = this.carriedBytes < this.mostBytes;
     const most = isSlowLink ? this.requests + 1 : this.mostRequests;
     this.requests = Math.max(1, Math.min(this.mostRequests, most, Math.floor(together / (2 * share))));
-    if (share < 1 / 8 && length > this.carriedBytes / 2) this.carriedBytes *= 2;
-    if (++this.batches % BATCHES_UNTIL_GROWTH === 0) this.takenBytes *= 2;
+    const isTrial = ++this.batches % BATCHES_UNTIL_GROWTH === 0;
+    // A back end may be slow at any size, and only a larger request tells that from a slow link.
+    const mostShare = isTrial ? 1 / 2 : this.requests > together ? 1 / 8 : 1 / 4;
+    if (share < mostShare && length > this.carriedBytes / 2) this.carriedBytes *= 2;
+    if (isTrial) this.takenBytes *= 2;
   }
 
   tooLarge(length: number): void {

@@ -12,10 +12,11 @@ import { LONGEST_MILLIS } from '../base/options';
 import { performance } from '../base/platform';
 import type { Work } from '../base/tasks';
 import { ignore, runInSlices, takingTurns } from '../base/tasks';
+import { warn } from '../base/warnings';
 import { untraced } from '../context/active';
 import type { CursorOptions, Temporality } from '../meters/collect';
 import type { MeterFilter } from '../meters/filters/filter';
-import type { MetricInfo, Points } from '../model/point';
+import type { MetricInfo, Point, Points } from '../model/point';
 import { isRising } from '../model/point';
 import type { Head } from './chunks';
 import { Chunks, DELTAS, TOTALS } from './chunks';
@@ -128,9 +129,10 @@ export class PushExporter implements PushMetricExporter {
     const outbox = this.#outbox;
     if (outbox.stopped) throw outbox.stopped;
     const { name, noun = 'data points', maxRetries = 3, timeoutMillis = DEFAULT_TIMEOUT_MILLIS } = this.#settings;
-    const began = performance.now();
+    // Later flushes do not extend this delivery, or frequent ones would pile up through an outage.
+    const [began, callEnd] = [performance.now(), this.#callEnd];
     const givesUp = (failures: number, pauseMillis: number): boolean => {
-      const end = Math.max(Math.max(began, outbox.takenAt) + timeoutMillis, this.#callEnd);
+      const end = Math.max(Math.max(began, outbox.takenAt) + timeoutMillis, callEnd);
       return failures > maxRetries || performance.now() + pauseMillis >= end;
     };
     const { failed, count, problem } = await this.#tracked(outbox.deliver(givesUp));
@@ -144,7 +146,8 @@ export class PushExporter implements PushMetricExporter {
   export({ resource, scopeMetrics }: ResourceMetrics, done: (result: ExportResult) => void): void {
     const send = async (): Promise<void> => {
       if (this.#outbox.stopped) throw this.#outbox.stopped;
-      await this.#inTurn(() => runInSlices(this.enqueue(pointsOf(scopeMetrics), resource)));
+      const points: Points = (sink) => pointsOf(scopeMetrics)((point) => sink(this.#checkTemporality(point)));
+      await this.#inTurn(() => runInSlices(this.enqueue(points, resource)));
       await this.deliver();
     };
     this.#tracked(untraced(send)).then(
@@ -170,6 +173,17 @@ export class PushExporter implements PushMetricExporter {
   async shutdown(): Promise<void> {
     this.#outbox.stop(new Error(`the exporter for ${this.#settings.name} has been shut down`));
     await this.forceFlush();
+  }
+
+  /** A reader tells the SDK's instruments which temporality the exporter takes, but it cannot tell a producer. */
+  #checkTemporality(point: Point): Point {
+    const { foreign, type, isDelta } = point.metric;
+    if (foreign !== undefined || point.isUnchanged || !['counter', 'timer', 'summary'].includes(type)) return point;
+    const { name, temporality = 'cumulative' } = this.#settings;
+    if (isDelta === (temporality !== 'cumulative')) return point;
+    const problem = `${name} gets ${isDelta ? 'deltas in place of totals' : 'totals in place of deltas'}, so its counts are wrong.`;
+    warn('invalid-option', name, `${problem} Give its reader metricProducer({ temporality: '${temporality}' }).`);
+    return point;
   }
 
   #tracked<Result>(work: Promise<Result>): Promise<Result> {

@@ -106,7 +106,7 @@ export class ExportingSpanProcessor extends RecordQueue implements SpanProcessor
   }
 
   forceFlush(): Promise<void> {
-    return withDeadline(this.drain(), EXPORT_TIMEOUT_MILLIS);
+    return withDeadline(this.drain(EXPORT_TIMEOUT_MILLIS), EXPORT_TIMEOUT_MILLIS);
   }
 
   shutdown(): Promise<void> {
