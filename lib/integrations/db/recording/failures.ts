@@ -45,7 +45,8 @@ export function withoutValues(message: string): string {
   const isQuoted = start >= 0 && !/[{[(]/.test(text.charAt(start)) && text.charAt(start - 2) !== ':';
   const end = isQuoted && text.length <= LONGEST_WHOLE_MESSAGE ? text.search(LAST_QUOTE) : -1;
   const rest = end > start ? beforeValues(text.slice(end + 1)) : '';
-  return (beforeValues(text) + rest).replace(NUMBER, '?');
+  // SQL Server puts a value in parentheses, so the last quotation mark may be an apostrophe within it.
+  return (beforeValues(text) + (rest.includes(')') ? '' : rest)).replace(NUMBER, '?');
 }
 
 function statusCodeOf(error: DriverError, system: Database['system']): string | undefined {

@@ -17,6 +17,19 @@ const MYSQL_CODE_COMMENT = /\/\*M?!\d*/y;
 const STRING_PREFIX = /^(?:[bxne]|_\w+)$/i;
 /** What comes before a name, and never before a string. */
 const BEFORE_NAME = /^(?:from|join|into|update|table|\.)$/i;
+/** A name in double quotes, with nothing in it or after it that might make it part of a longer string. */
+const QUOTED_NAME = /"[^"\\]+"(?!")/y;
+/** After `FROM`, these show an argument of `TRIM` or `SUBSTRING`, and not a table. */
+const ARGUMENT_END = /\s*(?:\)|for\b)/iy;
+/** A temporary table of SQL Server, with the dot that may follow it. */
+const HASH_NAME = /##?\w+\.?/y;
+const OTHER_LINE_COMMENT = /(?:(?<![\w#])#|\/\/)[^\r\n]*/y;
+/** What may go on beyond the end of its line. */
+const OPENING = /['"`$]|\/\*/;
+/** Cassandra writes these without quotes. */
+const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/iy;
+/** BigQuery's long strings begin so. Elsewhere it is a string that begins with a quote, such as `''''`. */
+const TRIPLE_QUOTE = /(['"])\1\1(?!\1(?:[\s,;)|+]|$))/y;
 const BOOLEAN = /^(?:true|false)$/i;
 const WORD_CHARACTER = /[\w\u0080-\uffff]/;
 
@@ -36,7 +49,7 @@ class Sanitizer {
   constructor(sql: string, dialect: SqlDialect) {
     this.sql = sql;
     this.isMysql = dialect === 'mysql';
-    this.isGeneric = dialect === 'generic';
+    this.isGeneric = dialect !== 'mysql' && dialect !== 'postgresql';
   }
 
   run(): string {
@@ -49,6 +62,7 @@ class Sanitizer {
     const start = this.position;
     const first = sql.charAt(start);
     if (this.skip(SPACE) || this.skipComment(first)) this.writeSpace();
+    else if (this.isGeneric && this.skip(UUID)) this.write('?');
     else if (this.skip(WORD)) this.readWord(sql.slice(start, this.position));
     else if (this.skip(NUMBER)) this.write('?');
     else if (first === "'" || (first === '"' && (isMysql || (this.isGeneric && !this.isName()))))
@@ -62,17 +76,28 @@ class Sanitizer {
 
   /** SQLite takes double quotes for a string where no column has that name, so only a table or a qualified name is sure. */
   private isName(): boolean {
-    const before = this.parts.at(this.parts.at(-1) === ' ' ? -2 : -1) ?? '';
-    const isComparison = /^distinct$/i.test(this.parts.at(-4) ?? '');
-    const end = this.sql.indexOf('"', this.position + 1);
-    return (BEFORE_NAME.test(before) && !isComparison) || (end > 0 && this.sql.charAt(end + 1) === '.');
+    const end = this.endOf(QUOTED_NAME);
+    if (end < 0) return false;
+    const isOperand = /^distinct$/i.test(this.tokenBefore(2)) || this.endOf(ARGUMENT_END, end) >= 0;
+    const before = this.tokenBefore(1);
+    return this.sql.charAt(end) === '.' || (BEFORE_NAME.test(before) && !(isOperand && /^from$/i.test(before)));
+  }
+
+  private tokenBefore(count: 1 | 2): string {
+    const tokens = this.parts.slice(-4).filter((part) => part !== ' ');
+    return tokens.at(-count) ?? '';
+  }
+
+  /** Where a match that begins at `start` ends, or -1. */
+  private endOf(pattern: RegExp, start = this.position): number {
+    pattern.lastIndex = start;
+    return pattern.test(this.sql) ? pattern.lastIndex : -1;
   }
 
   private skip(pattern: RegExp): boolean {
-    pattern.lastIndex = this.position;
-    const found = pattern.test(this.sql);
-    if (found) this.position = pattern.lastIndex;
-    return found;
+    const end = this.endOf(pattern);
+    if (end >= 0) this.position = end;
+    return end >= 0;
   }
 
   private write(part: string): void {
@@ -84,7 +109,18 @@ class Sanitizer {
     if (this.parts.at(-1) !== ' ') this.write(' ');
   }
 
+  /** `#` and `//` begin a comment in some databases only, so what follows is left out without being understood. */
+  private skipOtherComment(): boolean {
+    const { sql, position } = this;
+    const nameEnd = this.endOf(HASH_NAME);
+    if (nameEnd >= 0 && (sql.charAt(nameEnd - 1) === '.' || BEFORE_NAME.test(this.tokenBefore(1)))) return false;
+    if (!this.skip(OTHER_LINE_COMMENT)) return false;
+    if (OPENING.test(sql.slice(position, this.position))) this.giveUp();
+    return true;
+  }
+
   private skipComment(first: string): boolean {
+    if (this.isGeneric && (first === '#' || first === '/') && this.skipOtherComment()) return true;
     if (first === '-' || first === '#') return this.skip(this.isMysql ? MYSQL_LINE_COMMENT : PG_LINE_COMMENT);
     const { sql } = this;
     if (!sql.startsWith('/*', this.position)) return false;
@@ -112,13 +148,20 @@ class Sanitizer {
   private readString(backslashEscapes: boolean): void {
     const { sql } = this;
     const quote = sql.charAt(this.position);
+    const isEscapeClause =
+      this.isGeneric && sql.startsWith("'\\'", this.position) && /^escape$/i.test(this.tokenBefore(1));
+    // A quote that touches a word may be Oracle's q'[…]', or an apostrophe in SQL Server's [name].
+    const touchesWord = WORD_CHARACTER.test(this.parts.at(-1)?.slice(-1) ?? '');
     this.write('?');
+    if (this.isGeneric && (touchesWord || this.endOf(TRIPLE_QUOTE) >= 0)) return void this.giveUp();
     let isEscaped = false;
     for (let at = this.position + 1; at < sql.length; at++) {
       const character = sql.charAt(at);
       const followsBackslash: boolean = isEscaped;
       isEscaped = character === '\\' && !followsBackslash;
       if (character !== quote) continue;
+      // Databases differ on whether this quote ends the string, and the rest may make sense either way.
+      if (followsBackslash && this.isGeneric && !isEscapeClause) break;
       if (followsBackslash) this.partsBeyondDoubt ??= this.parts.length;
       if (followsBackslash && backslashEscapes) continue;
       const next = sql.charAt(++at);

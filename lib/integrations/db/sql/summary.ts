@@ -1,6 +1,6 @@
 /** A name with its schema, or a parenthesis or semicolon. Sanitized text has no string that could hide one. */
-const TOKEN = /(?:"[^"]*"|`[^`]*`|[\w$.?\u0080-\uffff])+|[();]/g;
-const NAME_START = /^["`A-Za-z_\u0080-\uffff]/;
+const TOKEN = /(?:"[^"]*"|`[^`]*`|\[[\w ]+\]|[\w$.?\u0080-\uffff])+|[();]/g;
+const NAME_START = /^["`[A-Za-z_\u0080-\uffff]/;
 
 const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
@@ -57,5 +57,5 @@ export function summarizeSql(sanitized: string): { name: string | undefined; tab
   while (MODIFIERS.has(keywords[at] ?? ''));
   const table = tokens[at] ?? '';
   const isFunction = before === 'FROM' && tokens[at + 1] === '(';
-  return { name, table: NAME_START.test(table) && !isFunction ? table.replace(/["`]/g, '') : undefined };
+  return { name, table: NAME_START.test(table) && !isFunction ? table.replace(/["`[\]]/g, '') : undefined };
 }
