@@ -1,4 +1,4 @@
-// Usage: node scripts/test.mjs [--integration [--matrix]] [files or folders] [--option=value for Node's test runner]
+// Usage: node scripts/test.mjs [--integration [--matrix] | --interop] [files or folders] [--option=value for Node's test runner]
 // It lists the files itself, because Node 20 and Node 24 differ in what `--test` finds.
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
@@ -23,18 +23,23 @@ function requireDebianPackages() {
 const args = process.argv.slice(2);
 const integration = args.includes('--integration');
 const matrix = args.includes('--matrix');
-const runnerOptions = args.filter((arg) => arg.startsWith('-') && arg !== '--integration' && arg !== '--matrix');
+const interop = args.includes('--interop');
+const runnerOptions = args.filter(
+  (arg) => arg.startsWith('-') && !['--integration', '--matrix', '--interop'].includes(arg),
+);
 // A path that exists is matched whole, so that test/integration does not choose test/integrations too.
 const chosen = args.filter((arg) => !arg.startsWith('-')).map((path) => resolve(path) + (existsSync(path) ? sep : ''));
 
+const suiteOf = (name) => ['integration', 'interop'].find((suite) => name.startsWith(suite + sep));
+const suite = interop ? 'interop' : integration ? 'integration' : undefined;
 const files = filesUnder('test')
-  .filter((name) => name.endsWith('.test.ts') && name.startsWith(`integration${sep}`) === integration)
+  .filter((name) => name.endsWith('.test.ts') && suiteOf(name) === suite)
   .map((name) => join('test', name))
   .filter((file) => chosen.length === 0 || chosen.some((path) => join(root, file, sep).startsWith(path)));
 if (files.length === 0) fail(`No test file of this suite matches ${chosen.join(', ')}.`);
 if (integration && chosen.length === 0) requireDebianPackages();
 
-const [testMinutes, suiteMinutes] = matrix ? [60, 90] : integration ? [10, 25] : [4, 15];
+const [testMinutes, suiteMinutes] = matrix || interop ? [60, 90] : integration ? [10, 25] : [4, 15];
 const options = [
   '--import=tsx',
   '--test',

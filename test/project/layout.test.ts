@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { root } from '../support/process';
 
 /** The folders of test/ that mirror nothing, with all that is in them. */
-const OWN_FOLDERS = ['support', 'packages', 'project', 'package', 'examples'];
+const OWN_FOLDERS = ['support', 'interop', 'packages', 'project', 'package', 'examples'];
 
 /** The folders under `top` that hold a file. An empty one is not in the repository. */
 function foldersUnder(top: string): string[] {
