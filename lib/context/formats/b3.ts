@@ -6,20 +6,24 @@ import {
   type TextMapPropagator,
   trace,
 } from '@opentelemetry/api';
-import { continued, firstValue, isSampled, spanToSend } from './header-text';
+import { bareDecisionToSend, continued, decisionOf, decisionToSend, firstValue, spanToSend } from './header-text';
+import { withBareDecision } from './sampling';
 
-/** The id of the trace that arrived with the debug flag, which implies sampling and must be passed on. */
+/** The id of the trace that arrived with the debug flag, which implies sampling and must be passed on. `''` if it had no ids. */
 const DEBUG_TRACE_ID = createContextKey('otel-observation.b3-debug.v1');
 
 function continuedB3(context: Context, traceId: string, spanId: string, state: string): Context | undefined {
-  const next = continued(context, traceId, spanId, ['1', 'd', 'true'].includes(state.toLowerCase()));
-  return state === 'd' ? next?.setValue(DEBUG_TRACE_ID, trace.getSpanContext(next)?.traceId) : next;
+  const sampled = state === 'd' || decisionOf(state);
+  const isBare = traceId === '' && spanId === '' && sampled !== undefined;
+  const next = isBare ? withBareDecision(context, sampled) : continued(context, traceId, spanId, sampled);
+  return state === 'd' ? next?.setValue(DEBUG_TRACE_ID, trace.getSpanContext(next)?.traceId ?? '') : next;
 }
 
 /** Both propagators read both forms, and the single header first, as OTel specifies. */
 function extract(context: Context, carrier: unknown, getter: TextMapGetter): Context {
   const header = (name: string): string => firstValue(getter, carrier, name);
-  const [traceId = '', spanId = '', state = ''] = header('b3').split('-', 3);
+  const fields = header('b3').split('-', 3);
+  const [traceId = '', spanId = '', state = ''] = fields.length === 1 ? ['', '', ...fields] : fields;
   const multiState = header('x-b3-flags') === '1' ? 'd' : header('x-b3-sampled');
   return (
     continuedB3(context, traceId, spanId, state) ??
@@ -28,16 +32,20 @@ function extract(context: Context, carrier: unknown, getter: TextMapGetter): Con
   );
 }
 
-function stateOf(context: Context, span: SpanContext): string {
-  if (!isSampled(span)) return '0';
-  return context.getValue(DEBUG_TRACE_ID) === span.traceId ? 'd' : '1';
+/** `''` leaves the decision to the receiver. */
+function stateOf(context: Context, span: SpanContext | undefined): string {
+  const sampled = span === undefined ? bareDecisionToSend(context) : decisionToSend(context, span);
+  if (!sampled) return sampled === undefined ? '' : '0';
+  const debugged = context.getValue(DEBUG_TRACE_ID);
+  return debugged === '' || (span !== undefined && debugged === span.traceId) ? 'd' : '1';
 }
 
 /** Zipkin's format, written as one header. */
 export const b3: TextMapPropagator = {
   inject(context, carrier, setter) {
     const span = spanToSend(context);
-    if (span !== undefined) setter.set(carrier, 'b3', `${span.traceId}-${span.spanId}-${stateOf(context, span)}`);
+    const header = [span?.traceId, span?.spanId, stateOf(context, span)].filter(Boolean).join('-');
+    if (header !== '') setter.set(carrier, 'b3', header);
   },
   extract,
   fields: () => ['b3'],
@@ -47,12 +55,13 @@ export const b3: TextMapPropagator = {
 export const b3multi: TextMapPropagator = {
   inject(context, carrier, setter) {
     const span = spanToSend(context);
-    if (span === undefined) return;
     const state = stateOf(context, span);
-    setter.set(carrier, 'x-b3-traceid', span.traceId);
-    setter.set(carrier, 'x-b3-spanid', span.spanId);
+    if (span !== undefined) {
+      setter.set(carrier, 'x-b3-traceid', span.traceId);
+      setter.set(carrier, 'x-b3-spanid', span.spanId);
+    }
     if (state === 'd') setter.set(carrier, 'x-b3-flags', '1');
-    else setter.set(carrier, 'x-b3-sampled', state);
+    else if (state !== '') setter.set(carrier, 'x-b3-sampled', state);
   },
   extract,
   fields: () => ['x-b3-traceid', 'x-b3-spanid', 'x-b3-flags', 'x-b3-sampled', 'x-b3-parentspanid'],

@@ -1,5 +1,5 @@
 import type { TextMapPropagator } from '@opentelemetry/api';
-import { continued, firstValue, isSampled, spanToSend } from './header-text';
+import { continued, decisionOf, decisionToSend, firstValue, spanToSend } from './header-text';
 import { entriesToSend, withPrefixedBaggage } from './prefixed-baggage';
 
 const [TRACE_ID, SPAN_ID, SAMPLED] = ['ot-tracer-traceid', 'ot-tracer-spanid', 'ot-tracer-sampled'];
@@ -12,7 +12,8 @@ export const otTrace: TextMapPropagator = {
     if (span === undefined) return;
     setter.set(carrier, TRACE_ID, span.traceId.slice(16));
     setter.set(carrier, SPAN_ID, span.spanId);
-    setter.set(carrier, SAMPLED, String(isSampled(span)));
+    const sampled = decisionToSend(context, span);
+    if (sampled !== undefined) setter.set(carrier, SAMPLED, String(sampled));
     for (const [key, value] of entriesToSend(context)) {
       if (!/[^\t -~]/.test(value)) setter.set(carrier, BAGGAGE_PREFIX + key, value);
     }
@@ -20,7 +21,7 @@ export const otTrace: TextMapPropagator = {
 
   extract(context, carrier, getter) {
     const header = (name: string): string => firstValue(getter, carrier, name);
-    const next = continued(context, header(TRACE_ID), header(SPAN_ID), ['true', '1'].includes(header(SAMPLED)));
+    const next = continued(context, header(TRACE_ID), header(SPAN_ID), decisionOf(header(SAMPLED)));
     return next === undefined ? context : withPrefixedBaggage(next, carrier, getter, BAGGAGE_PREFIX, String);
   },
 

@@ -1,5 +1,6 @@
 import type { TextMapPropagator } from '@opentelemetry/api';
-import { continued, firstValue, isSampled, spanToSend } from './header-text';
+import { bareDecisionToSend, continued, decisionOf, decisionToSend, firstValue, spanToSend } from './header-text';
+import { withBareDecision } from './sampling';
 
 const HEADER = 'x-amzn-trace-id';
 const ROOT = /^1-([0-9a-f]{8})-([0-9a-f]{24})$/i;
@@ -8,19 +9,20 @@ const ROOT = /^1-([0-9a-f]{8})-([0-9a-f]{24})$/i;
 export const xray: TextMapPropagator = {
   inject(context, carrier, setter) {
     const span = spanToSend(context);
-    if (span === undefined) return;
-    const root = `1-${span.traceId.slice(0, 8)}-${span.traceId.slice(8)}`;
-    setter.set(carrier, HEADER, `Root=${root};Parent=${span.spanId};Sampled=${Number(isSampled(span))}`);
+    const sampled = span === undefined ? bareDecisionToSend(context) : decisionToSend(context, span);
+    const fields = span ? [`Root=1-${span.traceId.slice(0, 8)}-${span.traceId.slice(8)}`, `Parent=${span.spanId}`] : [];
+    if (sampled !== undefined) fields.push(`Sampled=${Number(sampled)}`);
+    if (fields.length > 0) setter.set(carrier, HEADER, fields.join(';'));
   },
 
   extract(context, carrier, getter) {
     const pairs = firstValue(getter, carrier, HEADER).split(';');
     const fields = new Map(pairs.map((pair) => pair.trim().split('=', 2) as [string, string]));
     const root = ROOT.exec(fields.get('Root') ?? '');
-    const sampled = fields.get('Sampled');
-    // A load balancer sends only a root, and leaves the decision to sample open. That is no span to continue.
-    if (root === null || (sampled !== '0' && sampled !== '1')) return context;
-    return continued(context, `${root[1]}${root[2]}`, fields.get('Parent') ?? '', sampled === '1') ?? context;
+    const [parent, sampled] = [fields.get('Parent'), decisionOf(fields.get('Sampled') ?? '')];
+    // A load balancer sends a root without a parent. That is no span to continue, but a decision beside it holds.
+    if (parent === undefined) return sampled === undefined ? context : withBareDecision(context, sampled);
+    return (root && continued(context, `${root[1]}${root[2]}`, parent, sampled)) ?? context;
   },
 
   fields: () => [HEADER],

@@ -4,6 +4,7 @@ import { BasicTracerProvider, type SpanProcessor } from '@opentelemetry/sdk-trac
 import type { Flushable } from '../../export/flush';
 import type { ExportingSpanProcessor } from '../../export/span-processor';
 import type { SetupOptions } from '../options';
+import { heedingCallers } from './caller-decisions';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
 import { spanIds } from './span-ids';
 import { recordingAll, TraceKeeper } from './trace-keeper';
@@ -34,7 +35,8 @@ export function createTracing(
   resource: Resource,
   { spans: exporting }: { spans: readonly ExportingSpanProcessor[] },
 ): Tracing {
-  const { sampler = samplerOfVariables(), spanProcessors = [], keepTraces } = options;
+  const { spanProcessors = [], keepTraces } = options;
+  const sampler = heedingCallers(options.sampler ?? samplerOfVariables());
   const keeper = keepTraces
     ? new TraceKeeper(keepTraces === true ? { failed: true } : keepTraces, exporting)
     : undefined;
