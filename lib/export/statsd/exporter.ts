@@ -30,7 +30,12 @@ export class StatsdExporter extends PushExporter {
   constructor(options: StatsdOptions = {}) {
     checkStatsdOptions(options);
     const { maxPacketBytes = 1400, maxRetries = 1, distributions = false } = options;
-    const flavor = flavorOf(options.flavor ?? 'datadog', prefixOf(options.prefix), maxPacketBytes);
+    const flavor = flavorOf(
+      options.flavor ?? 'datadog',
+      prefixOf(options.prefix),
+      maxPacketBytes,
+      options.signedGauges,
+    );
     const intervalLines = new IntervalLines(flavor);
     let sendsSingly = false;
     const skips = ({ type, foreign }: MetricInfo): boolean =>

@@ -23,6 +23,8 @@ export interface Flavor {
   readonly truncatesCounts: boolean;
 }
 
+type Spelling = Omit<Flavor, 'addsSignedGauges'>;
+
 /** Room in a line for an ending or statistic, the longest number, and the type. */
 const LINE_EXTRAS = 64;
 
@@ -34,7 +36,7 @@ function avoiding(reserved: RegExp, ending: string, key: Dialect['key']): Dialec
   return (text) => key(text).replace(reserved, `$&${ending}`);
 }
 
-function etsy(prefix: string, bytes: number): Flavor {
+function etsy(prefix: string, bytes: number): Spelling {
   const dialect = pathDialect('StatsD', bytes);
   return {
     dialect: {
@@ -48,12 +50,11 @@ function etsy(prefix: string, bytes: number): Flavor {
       tail: '',
     }),
     summaryType: 'ms',
-    addsSignedGauges: true,
     truncatesCounts: false,
   };
 }
 
-function datadog(prefix: string, room: number): Flavor {
+function datadog(prefix: string, room: number): Spelling {
   // By this tag, the agent knows the pod that a line comes from.
   const entity = variable('DD_ENTITY_ID');
   const origin = entity ? [`dd.internal.entity_id:${dottedWord(entity).slice(0, 64)}`] : [];
@@ -74,12 +75,11 @@ function datadog(prefix: string, room: number): Flavor {
       return { head: `${prefix}${identity.name}${ending}:`, tail: tags.length === 0 ? '' : `|#${tags.join()}` };
     },
     summaryType: 'h',
-    addsSignedGauges: false,
     truncatesCounts: false,
   };
 }
 
-function telegraf(prefix: string, bytes: number): Flavor {
+function telegraf(prefix: string, bytes: number): Spelling {
   const name = (text: string): string => snakeCase(dottedWord(text));
   return {
     dialect: {
@@ -95,13 +95,17 @@ function telegraf(prefix: string, bytes: number): Flavor {
       return { head: `${snakeCase(prefix + identity.name + ending)}${tags.join('')}:`, tail: '' };
     },
     summaryType: 'h',
-    addsSignedGauges: true,
     truncatesCounts: true,
   };
 }
 
 /** Every line fits a packet. Where a negative gauge takes two lines, both do. */
-export function flavorOf(name: FlavorName, prefix: string, packetBytes: number): Flavor {
-  const lineBytes = name === 'datadog' ? packetBytes : packetBytes >> 1;
-  return { etsy, datadog, telegraf }[name](prefix, lineBytes - prefix.length - LINE_EXTRAS);
+export function flavorOf(
+  name: FlavorName,
+  prefix: string,
+  packetBytes: number,
+  addsSignedGauges: boolean = name !== 'datadog',
+): Flavor {
+  const lineBytes = addsSignedGauges ? packetBytes >> 1 : packetBytes;
+  return { ...{ etsy, datadog, telegraf }[name](prefix, lineBytes - prefix.length - LINE_EXTRAS), addsSignedGauges };
 }

@@ -20,6 +20,11 @@ export interface StatsdOptions extends Omit<BackEndOptions, 'resourceTags'> {
   prefix?: string | undefined;
   /** Sends timers and summaries as Datadog's distributions, whose percentiles span all hosts. `false` by default. */
   distributions?: boolean | undefined;
+  /**
+   * Whether the server takes a gauge with a sign for a change, as the OpenTelemetry Collector does. A negative gauge is
+   * then sent after a zero. `true` by default, except for the flavour `'datadog'`.
+   */
+  signedGauges?: boolean | undefined;
   /** The largest packet. The default of 1,400 bytes fits Ethernet's MTU of 1,500. */
   maxPacketBytes?: number | undefined;
 }
@@ -30,6 +35,7 @@ const CHECKS: Checks<StatsdOptions> = {
   path: text,
   flavor: oneOf('etsy', 'datadog', 'telegraf'),
   distributions: flag,
+  signedGauges: flag,
   maxPacketBytes: integerFrom(512, 65_000),
   ...DELIVERY_CHECKS,
 };

@@ -62,6 +62,12 @@ for (const flavor of ['etsy', 'datadog', 'telegraf'] as const) {
   });
 }
 
+test("signedGauges gives Datadog's flavour the zero before a negative gauge", async (t) => {
+  const { gets } = await begin(t, { signedGauges: true });
+  meters.gauge('balance', () => -4);
+  await gets(['balance:0|g|#statistic:value', 'balance:-4|g|#statistic:value']);
+});
+
 test("Datadog's flavour can send distributions, and names the pod", async (t) => {
   setVariables(t, { DD_ENTITY_ID: 'pod-1' });
   const { gets } = await begin(t, { distributions: true });
