@@ -2,17 +2,17 @@
 
 import type { Checks } from '../base/checks';
 import { callback, checkOptions, integerFrom, oneOf, text } from '../base/checks';
-import { DEEPEST_CAUSE, messageOf } from '../base/errors';
+import { messageOf } from '../base/errors';
 import { show } from '../base/options';
 import { nextTurn } from '../base/platform';
 import { ignore, untilAborted } from '../base/tasks';
 import type { MeterType } from '../model/layout';
 import { kindOf, maxOf, type Point } from '../model/point';
 import type { AttributeSet } from '../model/tags';
+import { causesOf, reasonOf } from './causes';
 import { bodyOf } from './chunks';
 import { DELIVERY_CHECKS, headOf, PushExporter } from './push-exporter';
 import type { Answer, Failure } from './transport';
-import { reasonOf } from './transport';
 
 /** One series at one export. */
 export interface ExportedPoint {
@@ -113,14 +113,11 @@ function exportedOf(point: Point, resource: AttributeSet): ExportedPoint {
   };
 }
 
-/** `fetch` says only "fetch failed", and has the reason among its causes, with one error for each address of a host. */
 function failureOf(error: unknown, signal: AbortSignal): Failure {
-  const chain = [error];
-  while (chain.length <= DEEPEST_CAUSE && Object(chain.at(-1)).cause) chain.push(Object(chain.at(-1)).cause);
   const isEarly = (each: unknown): boolean =>
     [Object(each).code, Object(each).syscall].some((sign) => typeof sign === 'string' && NEVER_CONNECTED.test(sign));
-  const mayHaveArrived = !chain.some((each) => isEarly(each) || isEarly(Object(each).errors?.[0]));
-  const message = [...new Set([error, chain.at(-1)].map((each) => reasonOf(each, signal)))].join(': ');
+  const mayHaveArrived = !causesOf(error).some((each) => isEarly(each) || isEarly(Object(each).errors?.[0]));
+  const message = reasonOf(error, signal);
   // Many clients throw for a status such as 500, which may be this request's own fault.
   return { status: 'retry', message, mayHaveArrived, isSuspect: mayHaveArrived && !signal.aborted };
 }

@@ -8,8 +8,8 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { setting } from '../base/environment';
-import { messageOf } from '../base/errors';
 import { untilAborted } from '../base/tasks';
+import { reasonOf } from './causes';
 import { DELTAS } from './chunks';
 import { EXPORT_TIMEOUT_MILLIS } from './flush';
 import { holdSpan } from './held-spans';
@@ -37,7 +37,7 @@ async function exportOnce<Data>(
   });
   return untilAborted(result, signal).then(
     () => ({ status: 'taken' }),
-    (cause) => ({ status: 'refused', message: messageOf(cause) }),
+    (cause) => ({ status: 'refused', message: reasonOf(cause, signal) }),
   );
 }
 

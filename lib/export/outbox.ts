@@ -3,13 +3,13 @@ import { isRequestScoped, performance, unref } from '../base/platform';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
 import { untraced } from '../context/active';
+import { reasonOf, timeOut } from './causes';
 import type { Batch } from './chunks';
 import { type Chunk, Chunks, sumOf } from './chunks';
 import type { LossReason, LossSignal } from './losses';
 import { Losses } from './losses';
 import { Pace } from './pace';
 import type { Answer, Failure, Transport } from './transport';
-import { reasonOf } from './transport';
 
 export const DEFAULT_TIMEOUT_MILLIS = 10_000;
 
@@ -251,9 +251,7 @@ export class Outbox {
     const { maxBatchItems = Infinity, timeoutMillis = DEFAULT_TIMEOUT_MILLIS } = this.settings;
     const batch = this.waiting.take(this.#pace.bytes, maxBatchItems);
     const abort = new AbortController();
-    const timer = unref(
-      setTimeout(() => abort.abort(new Error(`timed out, with no answer within ${timeoutMillis} ms`)), timeoutMillis),
-    );
+    const timer = unref(setTimeout(() => abort.abort(timeOut(timeoutMillis)), timeoutMillis));
     const [began, witnesses] = [performance.now(), this.#deliveries.slice()];
     this.#begun = (batch.at(-1) as Chunk).serial;
     this.#underWay.set(batch, { abort, since: Date.now() });

@@ -1,6 +1,5 @@
 // What an outbox needs from a back end: a way to send one batch, and its answer.
 
-import { messageOf } from '../base/errors';
 import type { Batch } from './chunks';
 
 export type Taken = {
@@ -39,9 +38,4 @@ export interface Transport {
   /** Set when the transport is an application's exporter, which has its own `forceFlush` and `shutdown`. */
   flush?(): unknown;
   shutdown?(): unknown;
-}
-
-/** Why an attempt was broken off or failed. The error for a host with several addresses has only a code. */
-export function reasonOf(error: unknown, signal: AbortSignal): string {
-  return messageOf(signal.aborted ? signal.reason : error) || String((error as { code?: string }).code);
 }

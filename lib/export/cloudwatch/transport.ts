@@ -1,8 +1,8 @@
 import { nextTurn } from '../../base/platform';
 import { ignore, untilAborted } from '../../base/tasks';
+import { reasonOf } from '../causes';
 import { bodyOf } from '../chunks';
 import type { Transport } from '../transport';
-import { reasonOf } from '../transport';
 
 /** A `Writable` of Node, or any object with a `write` method. */
 export interface TextStream {

@@ -1,8 +1,8 @@
 import { connect } from 'node:net';
+import { reasonOf } from '../causes';
 import type { Batch } from '../chunks';
 import { bodyOf } from '../chunks';
 import type { Transport } from '../transport';
-import { reasonOf } from '../transport';
 
 /** A TCP port, or the file of a Unix stream socket. */
 type StreamAddress = { readonly host: string; readonly port: number } | { readonly path: string };

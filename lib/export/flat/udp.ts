@@ -3,11 +3,11 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ignore, untilAborted } from '../../base/tasks';
+import { reasonOf } from '../causes';
 import type { Batch } from '../chunks';
 import { sumOf } from '../chunks';
 import { Losses } from '../losses';
 import type { Answer, Transport } from '../transport';
-import { reasonOf } from '../transport';
 
 interface UdpSettings {
   /** What messages call the server. */

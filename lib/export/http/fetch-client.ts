@@ -30,6 +30,7 @@ export const fetchClient: HttpClient = {
       status: response.status,
       contentType: response.headers.get('content-type') ?? '',
       retryAfter: response.headers.get('retry-after') ?? '',
+      location: response.headers.get('location') ?? '',
       body: await beginningOf(response.body, bodyLimits),
     };
   },

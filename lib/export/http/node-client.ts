@@ -6,6 +6,14 @@ import type { ConnectionOptions, HttpClient, HttpRequest, HttpResponse } from '.
 /** Less than the five seconds after which many servers close an idle connection. */
 const IDLE_MILLIS = 4000;
 
+/**
+ * Whether a connection that was last used at this wall time may have been dropped without a word. A timer cannot tell:
+ * when a frozen process wakes, it may send before its timers run.
+ */
+export function isStale(usedAt: number): boolean {
+  return Math.abs(Date.now() - usedAt) > IDLE_MILLIS;
+}
+
 /** Compresses on the thread pool, so the event loop goes on. */
 export function gzip(body: Uint8Array): Promise<Uint8Array> {
   const zlib = require('node:zlib') as typeof import('node:zlib');
@@ -20,8 +28,8 @@ function read(response: IncomingMessage, most: HttpRequest['bodyLimits']): Promi
     const timer = setTimeout(() => response.destroy(), most.millis).unref();
     const finish = (): void => {
       clearTimeout(timer);
-      const [contentType = '', retryAfter = ''] = [headers['content-type'], headers['retry-after']];
-      resolve({ status, contentType, retryAfter, body: Buffer.concat(chunks) });
+      const { 'content-type': contentType = '', 'retry-after': retryAfter = '', location = '' } = headers;
+      resolve({ status, contentType, retryAfter, location, body: Buffer.concat(chunks) });
     };
     response.on('data', (chunk: Buffer) => {
       chunks.push(chunk);
@@ -57,6 +65,7 @@ function answerTo(request: ClientRequest, { url, body, bodyLimits, onConnect }: 
 export function nodeClient({ tls, proxy: givenProxy, keepAlive = false }: ConnectionOptions): HttpClient {
   let route: ReturnType<typeof routeTo> | undefined;
   let agent: Agent | undefined;
+  let usedAt = 0;
   return {
     async send(request) {
       const { method, url, signal } = request;
@@ -70,6 +79,8 @@ export function nodeClient({ tls, proxy: givenProxy, keepAlive = false }: Connec
         return answerTo(module.request({ ...common, createConnection: () => socket }), request);
       }
       agent ??= new module.Agent({ keepAlive, timeout: IDLE_MILLIS, ...(proxy ? {} : (tls as object)) });
+      if (isStale(usedAt)) for (const socket of Object.values(agent.freeSockets ?? {}).flat()) socket?.destroy();
+      usedAt = Date.now();
       const through = proxy && { ...viaProxy(proxy, headers), path: url.origin + path };
       return answerTo(module.request({ ...common, ...through, agent }), request);
     },

@@ -34,6 +34,7 @@ export interface HttpResponse {
   readonly status: number;
   readonly contentType: string;
   readonly retryAfter: string;
+  readonly location: string;
   /** Its beginning, if it is long or slow. */
   readonly body: Uint8Array;
 }

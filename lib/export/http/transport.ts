@@ -1,8 +1,10 @@
 import { isRequestScoped } from '../../base/platform';
 import { untilAborted } from '../../base/tasks';
+import type { Fixes } from '../causes';
 import type { Batch } from '../chunks';
 import { bodyOf } from '../chunks';
-import { type Answer, type Failure, reasonOf, type Transport } from '../transport';
+import type { Answer, Transport } from '../transport';
+import { connectionFailure, retryAfterMillisOf, usualResultOf } from './answers';
 import { basicCredentialsOf } from './credentials';
 import type { ConnectionOptions, HttpClient, HttpResponse } from './request';
 
@@ -17,6 +19,7 @@ export interface HttpTransportOptions extends ConnectionOptions {
   readonly headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>) | undefined;
   /** `'none'` by default. */
   readonly compression?: 'gzip' | 'none' | undefined;
+  readonly fixes?: Fixes | undefined;
   /** The items one after another by default. */
   body?(batch: Batch): string | Uint8Array;
   /** What an answer means, or `undefined` for its usual meaning. */
@@ -25,36 +28,6 @@ export interface HttpTransportOptions extends ConnectionOptions {
 
 /** An answer's status says nearly all, and its body might never end. */
 export const BODY_LIMITS = { bytes: 65_536, millis: 1000 } as const;
-
-const CERTIFICATE_ERROR = /CERT|UNABLE_TO_VERIFY|^ERR_OSSL/;
-
-/** Whether a status tells of the address or the credentials, which all requests share. */
-export function isBlocking(status: number): boolean {
-  return [301, 302, 303, 307, 308, 401, 402, 403, 404, 405, 407, 410, 415].includes(status);
-}
-
-/** What a status usually means. The message leaves the body out, which may repeat a secret. */
-function usualResultOf({ status }: HttpResponse): Answer {
-  if (status >= 200 && status < 300) return { status: 'taken' };
-  const message = `it answered ${status}${status === 401 || status === 403 ? '; check the token' : ''}`;
-  if (status === 413) return { status: 'too-large', message };
-  if (status === 400 || status === 422) return { status: 'refused', message };
-  if (status === 408 || status === 429 || status === 503) return { status: 'retry', message };
-  if (status === 500 || status === 502 || status === 504)
-    return { status: 'retry', message, mayHaveArrived: true, isSuspect: status === 500 };
-  return { status: isBlocking(status) ? 'blocked' : 'unexplained', message };
-}
-
-/** For a request that got no answer. Trying again does not mend a certificate. */
-export function connectionFailure(error: unknown, signal: AbortSignal): Failure {
-  const { code, cause } = (error ?? {}) as { code?: unknown; cause?: { code?: unknown } };
-  const isLasting = CERTIFICATE_ERROR.test(String(cause?.code ?? code));
-  return { status: isLasting ? 'blocked' : 'retry', message: reasonOf(error, signal) };
-}
-
-function retryAfterMillisOf({ retryAfter }: HttpResponse): number {
-  return /^\d+(?:\.\d+)?$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now() || 0;
-}
 
 /** workerd has a `node:http` in some configurations, but only as a partial layer over `fetch`. */
 function clientFor(options: ConnectionOptions): HttpClient {
@@ -101,7 +74,7 @@ export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>
           onConnect,
         });
       } catch (error) {
-        return { ...connectionFailure(error, signal), mayHaveArrived };
+        return { ...connectionFailure(error, signal, options.fixes), mayHaveArrived };
       }
       const result = options.resultOf?.(response) ?? usualResultOf(response);
       return result.status === 'retry' ? { retryAfterMillis: retryAfterMillisOf(response), ...result } : result;

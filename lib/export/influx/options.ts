@@ -9,7 +9,7 @@ export interface InfluxOptions extends BackEndOptions {
   database?: string | undefined;
   /** The retention policy of `database`. Its default one by default. */
   retentionPolicy?: string | undefined;
-  /** Whether a `database` that turns out to be missing is created. `true` by default. */
+  /** Whether a `database` that turns out to be missing is created, with `retentionPolicy` if that is given. `true` by default. */
   createDatabase?: boolean | undefined;
   /** The user, in version 1. */
   username?: string | undefined;

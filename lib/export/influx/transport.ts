@@ -1,5 +1,6 @@
 import { textOfBytes } from '../../base/text';
 import { baseOf } from '../flat/options';
+import { answered } from '../http/answers';
 import { warnOfClearText } from '../http/credentials';
 import type { HttpResponse } from '../http/request';
 import { httpTransport } from '../http/transport';
@@ -7,12 +8,16 @@ import type { Answer, Failure, Transport } from '../transport';
 import type { InfluxOptions } from './options';
 
 const NOT_FOUND: Failure = { status: 'blocked', message: 'it answered 404; check the URL, and the database or bucket' };
+const NO_POLICY = 'its database has no such retention policy, so create the policy or correct retentionPolicy';
 /** The answer may repeat a secret, so a message takes only these words from it. */
 const KNOWN_REASONS = /field type conflict|beyond retention policy|max-values-per-tag|max-series-per-database/;
 
 function resultOf({ status, body }: HttpResponse): Answer | undefined {
-  if (status === 404) return NOT_FOUND;
   const answer = textOfBytes(body);
+  if (status >= 400 && answer.includes('retention policy not found')) {
+    return { status: 'blocked', message: answered(status, undefined, NO_POLICY) };
+  }
+  if (status === 404) return NOT_FOUND;
   const rejected = Number(/partial write.* dropped=(\d+)/.exec(answer)?.[1]);
   if ((status !== 400 && status !== 422) || !(rejected > 0)) return undefined;
   return { status: 'taken', rejected, message: KNOWN_REASONS.exec(answer)?.[0] ?? `it answered ${status}` };
@@ -26,6 +31,12 @@ function authorizationOf({ bucket, token, username, password }: InfluxOptions): 
 function queryOf(parameters: Record<string, string | undefined>): string {
   const given = Object.entries(parameters).filter((entry): entry is [string, string] => entry[1] !== undefined);
   return new URLSearchParams(given).toString();
+}
+
+function creationOf({ database = '', retentionPolicy }: InfluxOptions): string {
+  const quoted = (name: string): string => `"${name.replace(/["\\]/g, '\\$&')}"`;
+  const policy = retentionPolicy === undefined ? '' : ` WITH NAME ${quoted(retentionPolicy)}`;
+  return `CREATE DATABASE ${quoted(database)}${policy}`;
 }
 
 export function influxTransport(url: URL, options: InfluxOptions): Transport {
@@ -47,7 +58,7 @@ export function influxTransport(url: URL, options: InfluxOptions): Transport {
   const creation = httpTransport({
     url: `${base}/query`,
     headers: headersFor('application/x-www-form-urlencoded'),
-    body: () => queryOf({ q: `CREATE DATABASE "${database?.replace(/["\\]/g, '\\$&')}"` }),
+    body: () => queryOf({ q: creationOf(options) }),
   });
   return {
     async send(batch, signal) {

@@ -1,8 +1,9 @@
 // What a collector says in the body of its answer. A body that cannot be read says nothing.
 
 import { cut } from '../../base/text';
+import type { Fixes } from '../causes';
+import { answered, isBlocking, misleadingResultOf, RAISE_LIMIT } from '../http/answers';
 import type { HttpResponse } from '../http/request';
-import { isBlocking } from '../http/transport';
 import type { Answer, Taken } from '../transport';
 import { FieldReader } from './encoding/reader';
 
@@ -15,12 +16,28 @@ export interface Channel {
 /** The statuses that may be retried. OTLP forbids retrying any other. */
 const RETRYABLE = [429, 502, 503, 504];
 
+export const NO_PIPELINE = 'the collector has a pipeline for this signal';
+
 const ADVICE: Readonly<Record<number, string>> = {
-  401: '; check otlp.headers',
-  403: '; check otlp.headers',
-  404: '; check the URL',
-  415: '; check otlp.protocol',
+  401: 'check otlp.headers',
+  403: 'check otlp.headers',
+  404: `check the URL, and that ${NO_PIPELINE}`,
+  415: 'check otlp.protocol',
 };
+
+export const TLS_FIXES: Fixes = {
+  untrusted: "give its certificate's authority in otlp.tls.ca or OTEL_EXPORTER_OTLP_CERTIFICATE",
+  clientCertificate: 'give a certificate that it trusts in otlp.tls.cert and otlp.tls.key',
+};
+
+export const HTTP_FIXES: Fixes = {
+  ...TLS_FIXES,
+  noHttp1: "this may be a gRPC port, so use the HTTP port (usually 4318), or set otlp.protocol to 'grpc'",
+  closed: 'it may be restarting, but if this lasts, it may expect https://, or gRPC, which otlp.protocol chooses',
+};
+
+/** A collector that forwards a request at once passes on the next server's refusal, and turns this one into a 429. */
+const TOO_LARGE_FURTHER_ON = /grpc: .*larger than max/;
 
 const LONGEST_MESSAGE = 500;
 
@@ -77,18 +94,21 @@ export function retryInfoMillisOf(status: Uint8Array): number | undefined {
 }
 
 /** What an answer over HTTP means. */
-export function answerOfHttp(
-  { status, body, contentType }: HttpResponse,
-  sentJson: boolean,
-): Awaited<ReturnType<Channel['send']>> {
+export function answerOfHttp(response: HttpResponse, sentJson: boolean): Awaited<ReturnType<Channel['send']>> {
+  const { status, body, contentType, retryAfter } = response;
+  const misleading = misleadingResultOf(response);
+  if (misleading !== undefined) return misleading;
   const isJson = contentType === '' ? sentJson : contentType.includes('json');
   if (status >= 200 && status < 300) return takenOf(body, isJson);
-  const message = `it answered ${status}${ADVICE[status] ?? ''}`;
-  if (RETRYABLE.includes(status)) return { status: 'retry', message };
-  if (status === 413) return { status: 'too-large', message };
-  if (isBlocking(status)) return { status: 'blocked', message, isUnauthorized: status === 401 };
-  // A collector answers a permanent error with 500 and a reason. Without one, the answer may be a proxy's.
+  if (isBlocking(status)) {
+    return { status: 'blocked', message: answered(status, undefined, ADVICE[status]), isUnauthorized: status === 401 };
+  }
   const remark = statusMessageOf(body, isJson);
-  if (remark !== undefined) return { status: 'refused', message: `${message}: ${remark}` };
-  return { status: status === 400 ? 'refused' : 'unexplained', message };
+  if (status === 413 || (status === 429 && retryAfter === '' && TOO_LARGE_FURTHER_ON.test(remark ?? ''))) {
+    return { status: 'too-large', message: answered(status, remark, RAISE_LIMIT) };
+  }
+  if (RETRYABLE.includes(status)) return { status: 'retry', message: answered(status, remark) };
+  // A collector answers a permanent error with 500 and a reason. Without one, the answer may be a proxy's.
+  if (remark !== undefined) return { status: 'refused', message: answered(status, remark, '') };
+  return { status: status === 400 ? 'refused' : 'unexplained', message: answered(status) };
 }

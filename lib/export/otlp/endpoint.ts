@@ -69,13 +69,14 @@ function headersOfVariable(name: string): Record<string, string> {
   return all;
 }
 
-function headersOf(signal: Signal, { headers = {} }: OtlpOptions): Endpoint['headers'] {
+function headersOf(signal: Signal, { headers = {}, tracesHeaders = {} }: OtlpOptions): Endpoint['headers'] {
   const [own, general] = variableNames(signal, 'HEADERS').map(headersOfVariable);
   const fixed = { 'user-agent': 'otel-observation', ...general, ...own };
+  const last = signal === 'TRACES' ? plainHeaders(tracesHeaders, 'otlp.tracesHeaders') : {};
   if (typeof headers === 'function') {
-    return async () => ({ ...fixed, ...plainHeaders(await headers(), 'the result of otlp.headers') });
+    return async () => ({ ...fixed, ...plainHeaders(await headers(), 'the result of otlp.headers'), ...last });
   }
-  const all = { ...fixed, ...plainHeaders(headers, 'otlp.headers') };
+  const all = { ...fixed, ...plainHeaders(headers, 'otlp.headers'), ...last };
   return async () => all;
 }
 

@@ -10,6 +10,7 @@ import { ExportingSpanProcessor } from '../span-processor';
 import type { Transport } from '../transport';
 import type { SpanEncoder } from './encoding/spans';
 import { type Endpoint, endpointOf } from './endpoint';
+import { withFewerBuckets } from './fewer-buckets';
 import type { OtlpLoggerProvider } from './logs/provider';
 import type { OtlpOptions } from './options';
 
@@ -81,11 +82,13 @@ export function otlpMetrics(options: OtlpOptions): ReaderSettings | undefined {
     temporality: options.temporality ?? setting('OTEL_EXPORTER_OTLP_METRICS_TEMPORALITY_PREFERENCE'),
     histograms:
       options.histograms ?? (aggregation === 'base2_exponential_bucket_histogram' ? 'exponential' : undefined),
-    // The first call puts the encoder's own method in its place.
+    // The first call puts the encoder in its place.
     encode(...collection) {
       const encoder = new (require('./encoding/metrics') as typeof import('./encoding/metrics')).MetricEncoder();
       this.encode = encoder.encode.bind(encoder);
-      return encoder.encode(...collection);
+      const { maxBuckets } = options;
+      if (maxBuckets) this.encode = (points, ...rest) => encoder.encode(withFewerBuckets(points, maxBuckets), ...rest);
+      return this.encode(...collection);
     },
     transport: transportFor(endpoint),
     maxBatchBytes: batchBytesOf(endpoint),

@@ -1,12 +1,14 @@
 // A unary gRPC call is one HTTP/2 request, whose status comes in the trailers.
 import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
 import { untilAborted } from '../../base/tasks';
+import type { Fixes } from '../causes';
+import { answered, connectionFailure, misleadingResultOf, RAISE_LIMIT, TOO_LARGE } from '../http/answers';
 import { basicCredentialsOf, decodedOrAsTyped } from '../http/credentials';
-import { gzip } from '../http/node-client';
+import { gzip, isStale } from '../http/node-client';
 import { proxyFor, tunnel } from '../http/proxy';
-import { BODY_LIMITS, connectionFailure } from '../http/transport';
+import { BODY_LIMITS } from '../http/transport';
 import type { Channel } from './answers';
-import { remarkOf, retryInfoMillisOf, takenOf } from './answers';
+import { NO_PIPELINE, remarkOf, retryInfoMillisOf, TLS_FIXES, takenOf } from './answers';
 import type { Endpoint } from './endpoint';
 
 type Result = Awaited<ReturnType<Channel['send']>>;
@@ -18,24 +20,43 @@ const CODES = `OK CANCELLED UNKNOWN INVALID_ARGUMENT DEADLINE_EXCEEDED NOT_FOUND
   RESOURCE_EXHAUSTED FAILED_PRECONDITION ABORTED OUT_OF_RANGE UNIMPLEMENTED INTERNAL UNAVAILABLE DATA_LOSS
   UNAUTHENTICATED`.split(/\s+/);
 const RETRYABLE = ['CANCELLED', 'DEADLINE_EXCEEDED', 'ABORTED', 'OUT_OF_RANGE', 'UNAVAILABLE', 'DATA_LOSS'];
-/** gRPC has no code of its own for this. These are the words of its Go, Java, C, .NET, Rust and Node servers. */
-const TOO_LARGE = /larger than max|exceeds (?:the )?max|too large/i;
 const FRAME_HEADER_BYTES = 5;
 
-/** For an answer that is not gRPC's, as from a proxy. */
-function resultOfHttp(status: number): Result {
-  if (status === 413) return { status: 'too-large', message: 'it answered 413' };
-  if (status === 200 || status === 0) return { status: 'retry', message: 'the call ended without a status' };
-  const message = `it answered ${status}`;
-  return {
-    status: [429, 502, 503, 504].includes(status) ? 'retry' : 'blocked',
-    message,
-    isUnauthorized: status === 401,
-  };
+const USE_HTTP = "use the gRPC port (usually 4317), or set otlp.protocol to 'http/protobuf'";
+const WITHOUT_TLS =
+  'an endpoint without a scheme uses TLS, so begin it with http://, or set OTEL_EXPORTER_OTLP_INSECURE=true';
+
+const FIXES: Fixes = {
+  ...TLS_FIXES,
+  noTls: WITHOUT_TLS,
+  noHandshake: `if it has no TLS: ${WITHOUT_TLS}`,
+  noHttp2: `this may be an HTTP port, so ${USE_HTTP}`,
+};
+
+/** The likely cause of a code, and the fix. */
+const ADVICE: Readonly<Record<string, string>> = {
+  UNIMPLEMENTED: `check that ${NO_PIPELINE}`,
+  RESOURCE_EXHAUSTED: 'it is at a limit, so send less or have the limit raised',
+  UNAVAILABLE: 'it is overloaded or restarting, so look at its log if this lasts',
+};
+
+/** For an answer that is not gRPC's, as from a proxy or a web server. */
+function resultOfHttp(fields: IncomingHttpHeaders, body: Buffer): Result {
+  const { 'content-type': contentType = '', location = '' } = fields;
+  const status = Number(fields[':status'] ?? 0);
+  const misleading = misleadingResultOf({ status, contentType, location, body, retryAfter: '' });
+  if (misleading !== undefined) return misleading;
+  if (status === 413) return { status: 'too-large', message: answered(status) };
+  if ([429, 502, 503, 504].includes(status)) return { status: 'retry', message: answered(status) };
+  if (status === 0 || (status === 200 && /^$|grpc/.test(contentType))) {
+    return { status: 'retry', message: 'the call ended without a status; if this lasts, check the port and its TLS' };
+  }
+  const advice = status === 401 || status === 403 ? 'check otlp.headers' : `that is not gRPC, so ${USE_HTTP}`;
+  return { status: 'blocked', message: answered(status, undefined, advice), isUnauthorized: status === 401 };
 }
 
 function resultOf(fields: IncomingHttpHeaders, frame: Buffer): Result {
-  if (fields['grpc-status'] === undefined) return resultOfHttp(Number(fields[':status'] ?? 0));
+  if (fields['grpc-status'] === undefined) return resultOfHttp(fields, frame);
   const code = CODES[Number(fields['grpc-status'])] ?? 'UNKNOWN';
   if (code === 'OK') {
     const body = frame.subarray(FRAME_HEADER_BYTES);
@@ -51,10 +72,14 @@ function resultOf(fields: IncomingHttpHeaders, frame: Buffer): Result {
     return { status: 'blocked', message: `it answered ${code}; check otlp.headers`, isUnauthorized: true };
   }
   const remark = remarkOf(decodedOrAsTyped(String(fields['grpc-message'] ?? '')));
-  const message = `it answered ${code}${remark ? `: ${remark}` : ''}`;
+  const answer = `it answered ${code}${remark ? `: ${remark}` : ''}`;
+  const message = ADVICE[code] ? `${answer}; ${ADVICE[code]}` : answer;
   const retryAfterMillis = retryInfoMillisOf(Buffer.from(String(fields['grpc-status-details-bin'] ?? ''), 'base64'));
   const isExhausted = code === 'RESOURCE_EXHAUSTED';
-  if ((isExhausted || code === 'OUT_OF_RANGE') && TOO_LARGE.test(message)) return { status: 'too-large', message };
+  // gRPC has no code of its own for a message that is too large. A server that names a delay means that waiting helps.
+  if ((isExhausted || code === 'OUT_OF_RANGE') && retryAfterMillis === undefined && TOO_LARGE.test(remark ?? '')) {
+    return { status: 'too-large', message: `${answer}; ${RAISE_LIMIT}` };
+  }
   if (RETRYABLE.includes(code) || (isExhausted && retryAfterMillis !== undefined)) {
     return { status: 'retry', message, retryAfterMillis };
   }
@@ -86,7 +111,7 @@ function call(session: ClientHttp2Session, headers: object, frame: Buffer, signa
   });
 }
 
-/** Keeps one connection, which does not keep the process alive. */
+/** Keeps one connection while it is busy, which does not keep the process alive. */
 export function otlpOverGrpc(endpoint: Endpoint): Channel {
   const url = new URL(endpoint.url);
   const authorization = basicCredentialsOf(url);
@@ -100,6 +125,7 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
     ...(isGzip && { 'grpc-encoding': 'gzip' }),
   };
   let current: Promise<ClientHttp2Session> | undefined;
+  let usedAt = 0;
   const calls = new WeakMap<object, number>();
 
   const open = async (signal: AbortSignal, forget: () => void): Promise<ClientHttp2Session> => {
@@ -126,6 +152,8 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
       const prefix = Buffer.from([Number(isGzip), 0, 0, 0, 0]);
       prefix.writeUInt32BE(message.length, 1);
       signal.throwIfAborted();
+      if (isStale(usedAt)) drop(current);
+      usedAt = Date.now();
       const connection: Promise<ClientHttp2Session> =
         current ??
         open(signal, () => {
@@ -140,7 +168,7 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
         // A connection may be dead without having said so. One stream that the server has reset says nothing about it.
         if ((error as { code?: string }).code !== 'ERR_HTTP2_STREAM_ERROR' && current === connection)
           current = undefined;
-        return connectionFailure(error, signal);
+        return connectionFailure(error, signal, FIXES);
       } finally {
         calls.set(connection, (calls.get(connection) as number) - 1);
         if (current !== connection) drop(connection);

@@ -32,12 +32,16 @@ export interface OtlpOptions {
   logsUrl?: string | URL | undefined;
   /** Sent with every request. A function is asked before each one, for tokens that expire. */
   headers?: OtlpHeaders | (() => OtlpHeaders | Promise<OtlpHeaders>) | undefined;
+  /** More headers, for spans only. They win over `headers`. */
+  tracesHeaders?: OtlpHeaders | undefined;
   /** `'http/protobuf'` by default. */
   protocol?: 'http/protobuf' | 'http/json' | 'grpc' | undefined;
   /** Totals, which is the default, or deltas. `'lowmemory'` sends deltas, but totals for what a callback reads. */
   temporality?: 'cumulative' | 'delta' | 'lowmemory' | undefined;
   /** Sends every histogram with this kind of buckets. By default each meter decides. */
   histograms?: 'explicit' | 'exponential' | undefined;
+  /** Merges neighbouring buckets of a histogram that has more explicit ones than this. No limit by default. */
+  maxBuckets?: number | undefined;
   /** `'none'` by default. */
   compression?: 'gzip' | 'none' | undefined;
   /** The authorities to trust, and a client certificate with its key, in PEM. */
@@ -65,8 +69,12 @@ export interface OtlpOptions {
 }
 
 /** As a plain object with names in lower case. Throws, without showing a value, if one cannot be sent. */
-export function plainHeaders(given: unknown, option: string): Record<string, string> {
-  requireOption(typeof given === 'object' && given !== null, option, 'an object or a function', typeof given);
+export function plainHeaders(
+  given: unknown,
+  option: string,
+  kinds = 'an object or a function',
+): Record<string, string> {
+  requireOption(typeof given === 'object' && given !== null, option, kinds, typeof given);
   const entries = Symbol.iterator in given ? [...(given as Iterable<unknown>)] : Object.entries(given);
   // A whole `name: value` in the place of a name must not be shown.
   const arePairs = entries.every((entry) => Array.isArray(entry) && !/[\s:=]/.test(entry[0]));
@@ -96,9 +104,11 @@ export const OTLP_CHECKS: Checks<OtlpOptions> = {
   metricsUrl: url,
   logsUrl: url,
   headers: (value, option) => void (typeof value === 'function' || plainHeaders(value, option)),
+  tracesHeaders: (value, option) => void plainHeaders(value, option, 'an object'),
   protocol: oneOf('http/protobuf', 'http/json', 'grpc'),
   temporality: oneOf('cumulative', 'delta', 'lowmemory'),
   histograms: oneOf('explicit', 'exponential'),
+  maxBuckets: integerFrom(3),
   compression: oneOf('gzip', 'none'),
   tls: (value, option) => {
     requireOption(

@@ -5,7 +5,7 @@ import { bodyOf, type Chunk, Chunks, sumOf } from '../chunks';
 import { httpRequests } from '../http/transport';
 import type { Answer, Transport } from '../transport';
 import type { Channel } from './answers';
-import { answerOfHttp } from './answers';
+import { answerOfHttp, HTTP_FIXES } from './answers';
 import type { Envelope } from './encoding/request';
 import { requestOf, resourceOf } from './encoding/request';
 import { addTruncated } from './encoding/truncation';
@@ -17,6 +17,7 @@ function otlpOverHttp(endpoint: Endpoint): Channel {
   const contentType = isJson ? 'application/json' : 'application/x-protobuf';
   const requests = httpRequests({
     ...endpoint,
+    fixes: HTTP_FIXES,
     headers: async () => ({
       ...(endpoint.renewsHeaders ? await endpoint.headers() : await fixed),
       'content-type': contentType,

@@ -6,6 +6,7 @@ import type { Naming } from '../../model/naming';
 import type { Point } from '../../model/point';
 import { observations } from '../../observation/global';
 import { TOTALS } from '../chunks';
+import { misleadingResultOf } from '../http/answers';
 import { warnOfClearText } from '../http/credentials';
 import type { HttpTransportOptions } from '../http/transport';
 import { httpTransport } from '../http/transport';
@@ -56,10 +57,11 @@ export class PushgatewayExporter extends PushExporter {
       method,
       headers: { ...headers, 'content-type': CONTENT_TYPES.text },
       // Only the answer tells which metric another group has pushed with another type.
-      resultOf: ({ status, body }) =>
-        status === 400
-          ? { status: 'refused', message: `it answered 400: ${cut(textOfBytes(body).trim(), REASON_LENGTH, '…')}` }
-          : undefined,
+      resultOf: (response) => {
+        if (response.status !== 400) return undefined;
+        const reason = cut(textOfBytes(response.body).trim(), REASON_LENGTH, '…');
+        return misleadingResultOf(response) ?? { status: 'refused', message: `it answered 400: ${reason}` };
+      },
     };
     // A shutdown has put the default conventions back by the time that its last push is encoded.
     let lastNaming: Naming | undefined;

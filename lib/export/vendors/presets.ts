@@ -1,7 +1,7 @@
 import { must, oneOf } from '../../base/checks';
 import { variable } from '../../base/environment';
 import { baseOf } from '../flat/options';
-import type { OtlpOptions } from '../otlp/options';
+import { type OtlpOptions, plainHeaders } from '../otlp/options';
 import { checkedKey, presetOf, type VendorOptions } from './preset';
 
 /** The options of `datadog`. The key is an API key, from `DD_API_KEY` by default. */
@@ -32,14 +32,20 @@ export function datadog(options: DatadogOptions = {}): OtlpOptions {
   const { site = variable('DD_SITE') ?? 'datadoghq.com' } = options;
   if (options.url === undefined) datadogSite(site, 'DD_SITE');
   const own = { url: `https://otlp.${site}`, histograms: 'exponential', maxRequestBytes: 500_000 } as const;
-  return presetOf('datadog()', { 'dd-api-key': key }, own, options);
+  // Without this header, Datadog derives no request, error and latency figures from the spans.
+  const isChosen = typeof options.headers === 'object' && 'compute_stats' in plainHeaders(options.headers, 'headers');
+  const tracesHeaders = isChosen ? undefined : { compute_stats: 'true' };
+  return presetOf('datadog()', { 'dd-api-key': key }, { ...own, tracesHeaders }, options);
 }
 
 /** The options of `newRelic`. The key is a licence key, from `NEW_RELIC_LICENSE_KEY` by default. */
 export interface NewRelicOptions extends VendorOptions {
-  /** Where the account is. By default it is `'eu'` for a key that begins with `eu`, and else `'us'`. */
-  region?: 'us' | 'eu' | undefined;
+  /** Where the account is. `'gov'` is FedRAMP. By default it is the one that the key begins with, and else `'us'`. */
+  region?: 'us' | 'eu' | 'jp' | 'gov' | undefined;
 }
+
+const NEW_RELIC_HOSTS = { us: 'otlp', eu: 'otlp.eu01', jp: 'otlp.jp', gov: 'gov-otlp' } as const;
+const NEW_RELIC_REGIONS = Object.keys(NEW_RELIC_HOSTS) as (keyof typeof NEW_RELIC_HOSTS)[];
 
 /**
  * The options of `setup({ otlp })` for New Relic. Throws for a wrong option or a missing key.
@@ -53,9 +59,9 @@ export interface NewRelicOptions extends VendorOptions {
  * ```
  */
 export function newRelic(options: NewRelicOptions = {}): OtlpOptions {
-  const key = checkedKey(options, { region: oneOf('us', 'eu') }, 'newRelic()', 'NEW_RELIC_LICENSE_KEY');
-  const { region = key.startsWith('eu') ? 'eu' : 'us' } = options;
-  const url = region === 'eu' ? 'https://otlp.eu01.nr-data.net' : 'https://otlp.nr-data.net';
+  const key = checkedKey(options, { region: oneOf(...NEW_RELIC_REGIONS) }, 'newRelic()', 'NEW_RELIC_LICENSE_KEY');
+  const { region = NEW_RELIC_REGIONS.find((name) => key.startsWith(name)) ?? 'us' } = options;
+  const url = `https://${NEW_RELIC_HOSTS[region]}.nr-data.net`;
   const own = { url, histograms: 'exponential', maxRequestBytes: 950_000, maxAttributeLength: 4095 } as const;
   return presetOf('newRelic()', { 'api-key': key }, own, options);
 }
@@ -89,7 +95,9 @@ export function signalFx(options: SignalFxOptions = {}): OtlpOptions {
   if (options.url === undefined) splunkRealm(realm, 'realm of signalFx(), or else SPLUNK_REALM,');
   const url = baseOf(options.url ?? `https://ingest.${realm}.signalfx.com`, /\/v2\/(?:trace|datapoint)\/otlp$/);
   const urls = { url, tracesUrl: `${url}/v2/trace/otlp`, metricsUrl: `${url}/v2/datapoint/otlp` };
-  return presetOf('signalFx()', { 'x-sf-token': key }, { ...urls, histograms: 'explicit', logs: false }, options);
+  // Splunk asks for fewer than 31 buckets, and drops a histogram that has more.
+  const own = { ...urls, histograms: 'explicit', maxBuckets: 30, logs: false } as const;
+  return presetOf('signalFx()', { 'x-sf-token': key }, own, options);
 }
 
 /** The options of `elastic`. The key is an encoded API key, from `ELASTIC_API_KEY` by default. */

@@ -1,4 +1,5 @@
 import { deliveryOf } from '../flat/options';
+import { answered } from '../http/answers';
 import { warnOfClearText } from '../http/credentials';
 import { httpTransport } from '../http/transport';
 import { PushExporter } from '../push-exporter';
@@ -7,6 +8,7 @@ import { settingsOf, type WavefrontOptions } from './options';
 
 /** Wavefront pushes back with this status. */
 const NOT_ACCEPTABLE = 406;
+const PUSHBACK = 'it is throttling, so send less or have the limit raised';
 
 /**
  * Sends metrics to a Wavefront proxy, or straight to Wavefront. For `metricExporters`, or any OTel metric reader.
@@ -35,7 +37,7 @@ export class WavefrontExporter extends PushExporter {
         headers: { 'content-type': 'application/octet-stream', ...(token && { authorization: `Bearer ${token}` }) },
         compression,
         resultOf: ({ status }) =>
-          status === NOT_ACCEPTABLE ? { status: 'retry', message: `it answered ${status}` } : undefined,
+          status === NOT_ACCEPTABLE ? { status: 'retry', message: answered(status, undefined, PUSHBACK) } : undefined,
       }),
       maxBatchItems: batchSize,
       ...deliveryOf(options),

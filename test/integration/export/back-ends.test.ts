@@ -158,6 +158,18 @@ test('a point that InfluxDB turns down is counted, and the rest of its batch is 
   assert.deepEqual([droppedPoints(), (await query('SELECT sum(value) FROM orders', 'shop'))[0]?.sum], [1, 1]);
 });
 
+test('InfluxDB creates a missing database with its retention policy, and a missing policy is named', async (t) => {
+  const { url, query } = await running(t, startInflux());
+  const failuresWith = async (retentionPolicy: string) => {
+    const telemetry = await sendingTo(t, new InfluxExporter({ url, database: 'shop', retentionPolicy }));
+    meters.counter('orders').increment();
+    return (await telemetry.shutdown({ timeoutMillis: 60_000 })).failures;
+  };
+  assert.deepEqual(await failuresWith('one "week"'), []);
+  assert.equal((await query('SELECT sum(value) FROM "one \\"week\\"".orders', 'shop'))[0]?.sum, 1);
+  assert.match(String(await failuresWith('month')), /no such retention policy/);
+});
+
 test('InfluxDB takes the right password, and refuses a wrong one', async (t) => {
   const { url, query } = await running(t, startInflux({ authenticates: true }));
   await query("CREATE USER me WITH PASSWORD 'p:ä@ss' WITH ALL PRIVILEGES");
