@@ -1,7 +1,18 @@
 // Builds a counterpart from its makers' packages. A build is kept in .cache/ until one of its source files changes.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { root } from '../support/process';
 
@@ -17,6 +28,26 @@ function requireTools(counterpart: string, ...tools: (keyof typeof TOOLS)[]): vo
   throw new Error(`To build ${counterpart}, put ${missing.map((tool) => TOOLS[tool].hint).join(' and ')} on the PATH.`);
 }
 
+/** Waits until no running process holds the lock, and takes it. The lock is a link whose target is its holder's id. */
+function lock(path: string): () => void {
+  const unlock = (): void => rmSync(path, { force: true });
+  for (;;) {
+    try {
+      symlinkSync(String(process.pid), path);
+      return unlock;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+    }
+    try {
+      // Signal 0 only asks whether the process exists.
+      process.kill(Number(readlinkSync(path)), 0);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+    } catch {
+      unlock();
+    }
+  }
+}
+
 /** The folder in which `build` has run on a copy of test/interop/<name>. */
 function built(name: string, build: (folder: string) => void): string {
   const source = join(__dirname, name);
@@ -28,14 +59,17 @@ function built(name: string, build: (folder: string) => void): string {
   const folder = join(cache, `${name.replaceAll('/', '-')}-${hash.digest('hex').slice(0, 12)}`);
   if (existsSync(folder)) return folder;
   mkdirSync(cache, { recursive: true });
-  // Test files run at the same time, so each builds apart, and the first to finish is kept.
+  // Test files run at the same time, and two builds of one thing would each take twice as long.
+  const unlock = lock(`${folder}.lock`);
   const draft = mkdtempSync(`${folder}-`);
   try {
+    if (existsSync(folder)) return folder;
     cpSync(source, draft, { recursive: true });
     build(draft);
     if (!existsSync(folder)) renameSync(draft, folder);
   } finally {
     rmSync(draft, { recursive: true, force: true });
+    unlock();
   }
   return folder;
 }
