@@ -63,6 +63,7 @@ for (const protocol of ['http/protobuf', 'grpc'] as const) {
   test(`after a freeze, a connection that was dropped in silence is not used, over ${protocol}`, async (t) => {
     const collector = await (protocol === 'grpc' ? grpcReceiver(t) : receiver(t));
     const clients: Socket[] = [];
+    const swallowed: Buffer[] = [];
     const relay = createServer((client) => {
       const upstream = connect(Number(new URL(collector.url).port), HOST);
       t.after(() => upstream.destroy());
@@ -79,10 +80,15 @@ for (const protocol of ['http/protobuf', 'grpc'] as const) {
     for (let call = 0; call < 3; call++) {
       observe('call', () => {});
       assert.deepEqual(await telemetry.flush(), DELIVERED);
-      for (const client of clients) client.unpipe();
+      clients
+        .at(-1)
+        ?.unpipe()
+        .on('data', (bytes) => swallowed.push(bytes))
+        .resume();
       t.mock.timers.tick(60_000);
     }
     assert.deepEqual([collector.spans.length, clients.length], [3, 3]);
+    assert.ok(!Buffer.concat(swallowed).includes('call'), 'A request went into a dead connection.');
   });
 }
 
