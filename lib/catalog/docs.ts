@@ -43,17 +43,20 @@ function tagsOf({ role, keys, errorKey }: Meter, { timer }: Entry): string {
   return hasAll && errorKey ? 'all' : codes(errorKey ? [...keys, errorKey] : keys) || 'none';
 }
 
-function scrapedNames(name: string, type: FamilyType): string {
-  return codes(type === 'histogram' ? ['_bucket', '_sum', '_count'].map((suffix) => name + suffix) : [name]);
+/** A timer's summary has its quantiles under `name` itself. That of running tasks has one metric for each suffix. */
+function scrapedNames(name: string, type: FamilyType, quantiles?: string): string {
+  if (type === 'histogram') return codes(['_bucket', '_sum', '_count'].map((suffix) => name + suffix));
+  if (quantiles === name) return codes([name, `${name}_sum`, `${name}_count`]);
+  return codes(quantiles === undefined ? [name] : [name, quantiles]);
 }
 
 function meterTable(entry: Entry): string {
   const rows = entry.meters.flatMap((meter) =>
-    meter.metrics.map(({ name, unit, family, prometheus, statistic }) => [
+    meter.metrics.map(({ name, unit, family, prometheus, quantiles, statistic }) => [
       MEANINGS[meter.role][statistic] as string,
       code(name),
       unit && code(unit),
-      scrapedNames(prometheus, family),
+      scrapedNames(prometheus, family, quantiles),
       tagsOf(meter, entry),
     ]),
   );

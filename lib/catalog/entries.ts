@@ -18,6 +18,8 @@ export interface Metric {
   readonly family: FamilyType;
   /** A histogram's is the part before `_bucket`, `_sum` and `_count`. */
   readonly prometheus: string;
+  /** The name of the samples with the label `quantile`, for a summary that has percentiles. */
+  readonly quantiles: string | undefined;
   /** How many Prometheus series one set of tags makes. */
   readonly width: number;
 }
@@ -59,6 +61,7 @@ function meterOf(
 ): Meter {
   const { type } = declaration;
   const { boundaries, percentiles } = layoutOf(type, declaration.distribution);
+  const hasOnlyPercentiles = boundaries.length === 0 && percentiles.length > 0;
   const widths: Record<Statistic, number> = {
     // The buckets, that for +Inf, the sum and the count.
     value: type === 'timer' ? boundaries.length + 3 : 1,
@@ -70,14 +73,18 @@ function meterOf(
   const metrics = shapesOf(declaration).map(({ name, statistic, unit, kind: otelKind }): Metric => {
     const kind = otelKind === 'upDownCounter' ? 'gauge' : otelKind;
     const origin = { name: declaration.name, type, statistic };
-    const scraped = scrapedAs({ name, unit, kind, origin }, naming);
+    const scraped = scrapedAs({ name, unit, kind, origin, hasOnlyPercentiles }, naming);
+    const hasQuantiles = scraped.type === 'summary' && statistic === 'value' && percentiles.length > 0;
+    // A timer's summary has no bucket for +Inf.
+    const more = hasQuantiles ? percentiles.length - Number(type === 'timer') : 0;
     return {
       name,
       statistic,
       unit,
       family: scraped.type,
       prometheus: scraped.name + scraped.suffix,
-      width: widths[statistic],
+      quantiles: hasQuantiles ? scraped.name : undefined,
+      width: widths[statistic] + more,
     };
   });
   const role = type === 'timer' ? 'timer' : type === 'longTaskTimer' ? 'running' : 'event';

@@ -214,7 +214,10 @@ export function* collect(store: SeriesStore, cursor: Cursor, sink: Sink, only?: 
         series.length > 0 &&
         series.every((each) => cursor.getsExponential(each));
       const taken = DERIVED.filter((statistic) => metrics.get(`${name}.${statistic}`) !== undefined);
-      const info: MetricInfo = { name, type, unit, description, isDelta: cursor.isDelta(metric), isExponential, taken };
+      const isDelta = cursor.isDelta(metric);
+      const hasOnlyPercentiles =
+        series.length > 0 && series.every(({ window, layout }) => window && !layout.boundaries.length);
+      const info: MetricInfo = { name, type, unit, description, isDelta, isExponential, hasOnlyPercentiles, taken };
       const answered = answers.get(metric);
       if (answered !== undefined)
         for (const point of mergeAnswers(store, metric, info, answered, deltas)) yield void give(point);

@@ -42,6 +42,8 @@ export interface MetricInfo {
   readonly isDelta?: boolean;
   /** Whether its histograms go out with exponential buckets in place of classic ones. */
   readonly isExponential?: boolean;
+  /** Whether its series have percentiles and no buckets. */
+  readonly hasOnlyPercentiles?: boolean;
   /** The statistics that are left out, because another meter has their name. */
   readonly taken?: readonly Statistic[] | undefined;
   /** Set for the percentiles of one worker in a cluster, whose other figures are merged with those of the others. */

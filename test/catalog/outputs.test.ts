@@ -80,6 +80,19 @@ for (const conventions of ['otel', 'micrometer'] as const) {
   });
 }
 
+test("under Micrometer's names, a timer with only percentiles is listed as the summary that is scraped", async (t) => {
+  const spec = { name: 'quote', timer: { buckets: false, percentiles: [0.5, 0.9] } } as const;
+  const { docs } = await generate([spec], '--conventions', 'micrometer');
+  const telemetry = await start(t, { conventions: 'micrometer' });
+  t.after(() => {
+    for (const name of ['quote', 'quote.active']) for (const meter of meters.findAll(name)) meters.remove(meter);
+  });
+  defineObservation(spec).observe(() => {});
+  const names = (await telemetry.scrape()).body.match(/^quote\w+/gm) ?? [];
+  assert.deepEqual(new Set(names), new Set(cellsOf(docs, 'Prometheus name')));
+  assert.match(docs, new RegExp(`Series: at most ${names.length},`));
+});
+
 test('with a tag of any value, the most series are those that the limit lets through', async (t) => {
   const spec = { name: 'lookup', tags: { user: 'string' }, timer: { buckets: false } } as const;
   const { docs } = await generate([spec]);

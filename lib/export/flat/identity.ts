@@ -56,6 +56,15 @@ export function pathOf({ name, tags }: Identity): string {
   return name + tags.map(([key, value]) => `.${key}.${value}`).join('');
 }
 
+function byKey([a]: Tag, [b]: Tag): number {
+  return a < b ? -1 : 1;
+}
+
+/** With one more tag, in its place by key. */
+export function withTag({ name, tags }: Identity, tag: Tag): Identity {
+  return { name, tags: [...tags, tag].sort(byKey) };
+}
+
 function bytesOf(tags: readonly Tag[]): number {
   return tags.reduce((sum, [key, value]) => sum + Buffer.byteLength(key) + Buffer.byteLength(value) + 2, 0);
 }
@@ -113,7 +122,7 @@ export function identityOf(
     kept,
     Number(hasOwnTag && dialect.hasSpareTag === true),
   );
-  return { name, tags: tags.sort(([a], [b]) => (a < b ? -1 : 1)) };
+  return { name, tags: tags.sort(byKey) };
 }
 
 /** Gives a function that is true for the first use of a key. A back end would keep only one of two such values. */

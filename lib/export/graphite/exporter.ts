@@ -1,4 +1,5 @@
 import { checkOptions, flag } from '../../base/checks';
+import { followConventions } from '../conventions';
 import { BACK_END_CHECKS, type BackEndOptions, deliveryOf, INSTANCE_TAGS } from '../flat/options';
 import { flattener } from '../flat/series';
 import { addressOf, prefixOf, SOCKET_CHECKS, workerTags } from '../flat/socket-options';
@@ -40,10 +41,13 @@ export class GraphiteExporter extends PushExporter {
     const prefix = prefixOf(options.prefix);
     const dialect = tags ? TAGGED : HIERARCHICAL;
     const flatten = flattener({ dialect, resourceTags, timeUnit: 'ms' });
+    const conventions = followConventions();
     super({
       name: `Graphite at ${addressOf(host, port)}`,
       noun: 'lines',
-      encode: (points, resource, into) => flatten(points, resource, lineWriter(into, dialect, prefix)),
+      attach: conventions.attach,
+      encode: (points, resource, into) =>
+        flatten(points, resource, lineWriter(into, dialect, prefix, conventions.naming().conventions)),
       transport: streamTransport({ host, port }),
       maxBatchBytes: 500_000,
       ...deliveryOf(options),

@@ -1,6 +1,7 @@
+import type { Conventions } from '../../model/naming';
 import { type Chunks, TOTALS } from '../chunks';
-import { type Dialect, firstUses, pathDialect, pathOf } from '../flat/identity';
-import { type FlatSeries, known } from '../flat/series';
+import { type Dialect, firstUses, type Identity, pathDialect, pathOf, withTag } from '../flat/identity';
+import { type FlatSeries, type Kind, known } from '../flat/series';
 import { dottedWord, oneLine } from '../flat/spelling';
 
 /** Carbon closes the connection at a line of 16,384 bytes. */
@@ -18,17 +19,40 @@ export const TAGGED: Dialect = {
 /** The whole path must be one that the file system takes. */
 export const HIERARCHICAL: Dialect = pathDialect('Graphite', 2000);
 
-/** Lines of Graphite's plaintext protocol. */
-export function lineWriter(into: Chunks, dialect: Dialect, prefix: string): (series: FlatSeries) => void {
+/**
+ * The tag by which Micrometer's Graphite lines tell the figures of a meter apart. Dotted paths of counters, timers and
+ * summaries end in the figure there too, so they need none.
+ */
+function micrometerKey(kind: Kind, isTagged: boolean): string | undefined {
+  if (kind === 'tasks') return 'statistic';
+  return isTagged && kind !== 'gauge' ? 'metricattribute' : undefined;
+}
+
+/** Lines of Graphite's plaintext protocol. Under Micrometer's conventions, a figure is also sent under its name there. */
+export function lineWriter(
+  into: Chunks,
+  dialect: Dialect,
+  prefix: string,
+  conventions: Conventions,
+): (series: FlatSeries) => void {
   const isFirst = firstUses(dialect);
+  const isTagged = dialect === TAGGED;
+  const write = (identity: Identity, ending: string, value: number, time: number): void => {
+    const name = prefix + (isTagged ? identity.name : pathOf(identity)) + ending;
+    const tags = isTagged ? identity.tags.map(([key, text]) => `;${key}=${text}`).join('') : '';
+    if (isFirst(name + tags, name)) into.addText(TOTALS, `${name}${tags} ${value} ${Math.floor(time / 1000)}\n`);
+  };
   return (series) => {
-    const isTagged = dialect === TAGGED;
-    const stem = prefix + (isTagged ? series.name : pathOf(series));
-    const tags = isTagged ? series.tags.map(([key, value]) => `;${key}=${value}`).join('') : '';
-    for (const [figure, value] of known(series.figures)) {
-      const name = figure === 'value' ? stem : `${stem}.${figure}`;
-      if (isFirst(name + tags, name))
-        into.addText(TOTALS, `${name}${tags} ${value} ${Math.floor(series.time / 1000)}\n`);
+    const { tags, kind, time } = series;
+    const figures = known(series.figures);
+    for (const [figure, value] of figures) write(series, figure === 'value' ? '' : `.${figure}`, value, time);
+    const key = conventions === 'micrometer' ? micrometerKey(kind, isTagged) : undefined;
+    if (key === undefined || tags.some(([own]) => own === key)) return;
+    for (const [figure, value] of figures) {
+      if (figure === 'sum') continue;
+      // Micrometer gives Graphite the ages of tasks in nanoseconds.
+      const isAge = kind === 'tasks' && figure !== 'active';
+      write(withTag(series, [key, figure]), '', isAge ? Math.round(value * 1e6) : value, time);
     }
   };
 }

@@ -45,7 +45,11 @@ function emptyFamilyFor(metric: MetricInfo, shape: Shape, naming: Naming, taken:
   const { statistic } = shape;
   const origin = metric.foreign ? undefined : { name: metric.name, type: metric.type, statistic };
   const kind = shape.kind === 'upDownCounter' ? 'gauge' : shape.kind;
-  const { name, type, unit } = scrapedAs({ name: shape.name, unit: shape.unit, kind, origin }, naming);
+  const { hasOnlyPercentiles } = metric;
+  const { name, type, unit } = scrapedAs(
+    { name: shape.name, unit: shape.unit, kind, origin, hasOnlyPercentiles },
+    naming,
+  );
   const isCount = statistic === 'value' && metric.type === 'longTaskTimer';
   return {
     ...{ name, help: '', type, unit, boundsAsDoubles: naming.boundsAsDoubles, points: NO_POINTS, parts: [] },
@@ -153,9 +157,10 @@ function* mergeParts(family: Family, merge: Merge): Work {
           add(Object.assign(new Point(PLAIN, tags), { sum: value, recentMax: value })),
         );
       // The number of running tasks is the count of Micrometer's summary, and their summed age is its sum.
-      else if (type === 'summary' && shape !== undefined)
-        add(Object.assign(new Point(PLAIN, point.tags), { count: point.count, sum: point.sum }));
-      else add(point);
+      else if (type === 'summary' && point.metric.type === 'longTaskTimer') {
+        const { count, sum, percentiles } = point;
+        add(Object.assign(new Point(PLAIN, point.tags), { count, sum, percentiles }));
+      } else add(point);
       yield;
     }
   }

@@ -11,6 +11,8 @@ interface NamedMetric {
   readonly unit?: string | undefined;
   /** A sum that can fall is a gauge. */
   readonly kind: Exclude<FamilyType, 'summary'>;
+  /** Whether its meter has percentiles and no buckets. */
+  readonly hasOnlyPercentiles?: boolean | undefined;
   /** The meter that it comes from, and which of its figures it holds. Another library's instrument has none. */
   readonly origin?: { readonly name: string; readonly type: MeterType; readonly statistic: Statistic } | undefined;
 }
@@ -89,7 +91,7 @@ function withSuffix(name: string, suffix: string): string {
  */
 export function scrapedAs(
   metric: NamedMetric,
-  { unitBeforeStatistic, tasksAsSummary }: Naming,
+  { conventions, unitBeforeStatistic, tasksAsSummary }: Naming,
 ): { name: string; suffix: string; type: FamilyType; unit: string } {
   const { origin, kind: type } = metric;
   if (tasksAsSummary && origin?.type === 'longTaskTimer' && ['value', 'duration'].includes(origin.statistic)) {
@@ -99,6 +101,9 @@ export function scrapedAs(
   const unit = unitSuffix(metric);
   const named = (name: string) => ({ name, suffix: '', type, unit });
   if (unitBeforeStatistic && origin?.statistic === 'max') return named(`${withSuffix(stem(origin.name), unit)}_max`);
+  // Spring's dashboards query the label `quantile`, which a summary may have and a histogram may not.
+  if (conventions === 'micrometer' && type === 'histogram' && metric.hasOnlyPercentiles)
+    return { ...named(withSuffix(stem(metric.name), unit)), type: 'summary' };
   if (type !== 'counter') return named(withSuffix(stem(metric.name), unit));
   return named(`${withSuffix(stem(stem(metric.name).replace(/_total$/, '')), unit)}_total`);
 }
@@ -115,7 +120,7 @@ export function numberText(value: number): string {
   return value === Number.NEGATIVE_INFINITY ? '-Inf' : `${value}`;
 }
 
-/** The value of the label `le`. Java writes a double as `1.0`, and from ten million or below 0.001 as `1.0E7`. */
+/** The value of the label `le` or `quantile`. Java writes a double as `1.0`, and from ten million or below 0.001 as `1.0E7`. */
 export function boundText(bound: number, asDouble: boolean): string {
   if (!asDouble || !Number.isFinite(bound)) return numberText(bound);
   const size = Math.abs(bound);

@@ -2,10 +2,9 @@ import { messageOf } from '../../base/errors';
 import { withDeadline } from '../../base/tasks';
 import { cut, textOfBytes } from '../../base/text';
 import { untraced } from '../../context/active';
-import type { Naming } from '../../model/naming';
 import type { Point } from '../../model/point';
-import { observations } from '../../observation/global';
 import { TOTALS } from '../chunks';
+import { followConventions } from '../conventions';
 import { warnOfClearText } from '../http/credentials';
 import type { HttpTransportOptions } from '../http/transport';
 import { httpTransport } from '../http/transport';
@@ -61,18 +60,15 @@ export class PushgatewayExporter extends PushExporter {
           ? { status: 'refused', message: `it answered 400: ${cut(textOfBytes(body).trim(), REASON_LENGTH, '…')}` }
           : undefined,
     };
-    // A shutdown has put the default conventions back by the time that its last push is encoded.
-    let lastNaming: Naming | undefined;
+    const conventions = followConventions();
     super({
       name,
       noun: 'pushes',
       histograms: 'explicit',
-      attach: () => () => {
-        lastNaming = observations.naming;
-      },
+      attach: conventions.attach,
       // A collection is one item, because each request replaces the one before.
       *encode(points, resource, into) {
-        const naming = lastNaming ?? observations.naming;
+        const naming = conventions.naming();
         const all: Point[] = [];
         let included: Family[] = [];
         const asked = includedFamilies(include, labels).then((families) => {

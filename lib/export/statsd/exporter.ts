@@ -1,4 +1,6 @@
+import { undoAll } from '../../base/undo';
 import type { MetricInfo } from '../../model/point';
+import { followConventions } from '../conventions';
 import { deliveryOf } from '../flat/options';
 import { flattener } from '../flat/series';
 import { prefixOf } from '../flat/socket-options';
@@ -36,6 +38,7 @@ export class StatsdExporter extends PushExporter {
     const skips = ({ type, foreign }: MetricInfo): boolean =>
       sendsSingly && foreign === undefined && (type === 'timer' || type === 'summary');
     const flatten = flattener({ dialect: flavor.dialect, resourceTags: [], timeUnit: 'ms', skips });
+    const conventions = followConventions();
     super({
       ...connectionOf(options, maxPacketBytes),
       ...deliveryOf(options),
@@ -46,9 +49,13 @@ export class StatsdExporter extends PushExporter {
       intervalMillis: INTERVAL_MILLIS,
       attach: ({ filters }) => {
         sendsSingly = true;
-        return sendRecordings(this, filters, flavor, distributions);
+        return undoAll([conventions.attach(), sendRecordings(this, filters, flavor, distributions)]);
       },
-      encode: (points, resource, into) => flatten(points, resource, (series) => intervalLines.write(series, into)),
+      encode(points, resource, into) {
+        // Only in a path does the order of tags make another series.
+        const alsoSorted = options.flavor === 'etsy' && conventions.naming().conventions === 'micrometer';
+        return flatten(points, resource, (series) => intervalLines.write(series, into, alsoSorted));
+      },
     });
   }
 }

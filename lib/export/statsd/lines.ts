@@ -1,6 +1,7 @@
 // The lines of what is read at each interval: counters, gauges, and histograms whose single values are not known.
 
 import { type Chunks, DELTAS, TOTALS } from '../chunks';
+import { withTag } from '../flat/identity';
 import { type FlatSeries, known } from '../flat/series';
 import type { Flavor, LineFrame } from './flavors';
 
@@ -16,15 +17,21 @@ export class IntervalLines {
     this.flavor = flavor;
   }
 
-  write(series: FlatSeries, into: Chunks): void {
+  /** With `alsoSorted`, a path whose `statistic` is not last by key is also sent in Micrometer's order. */
+  write(series: FlatSeries, into: Chunks, alsoSorted: boolean): void {
+    const { flavor } = this;
+    const isDistribution = series.kind === 'distribution';
+    const hasTwin = alsoSorted && !isDistribution && series.tags.some(([key]) => key > 'statistic');
     for (const [figure, value] of known(series.figures)) {
       // Datadog has one type for a name, so the counts and the maximum of a distribution cannot share one.
-      const frame =
-        series.kind === 'distribution'
-          ? this.flavor.frameOf(series, `.${figure}`, undefined)
-          : this.flavor.frameOf(series, '', figure);
-      if (figure === 'count' || figure === 'sum') into.addText(DELTAS, this.count(frame, value));
-      else into.addText(TOTALS, this.gauge(frame, value));
+      const frames = [
+        isDistribution ? flavor.frameOf(series, `.${figure}`, undefined) : flavor.frameOf(series, '', figure),
+      ];
+      if (hasTwin) frames.push(flavor.frameOf(withTag(series, ['statistic', figure]), '', undefined));
+      for (const frame of frames) {
+        if (figure === 'count' || figure === 'sum') into.addText(DELTAS, this.count(frame, value));
+        else into.addText(TOTALS, this.gauge(frame, value));
+      }
     }
   }
 

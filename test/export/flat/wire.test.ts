@@ -9,6 +9,7 @@ import { CloudWatchExporter } from 'otel-observation/cloudwatch';
 import { GraphiteExporter } from 'otel-observation/graphite';
 import { InfluxExporter } from 'otel-observation/influx';
 import { runModule } from '../../support/process';
+import { start } from '../../support/telemetry';
 import { droppedPoints, removeAllMeters } from './contract';
 import { readAtlas, readCloudWatch, readGraphite } from './formats';
 import { HOST as host, httpListener, streamListener } from './listeners';
@@ -40,6 +41,43 @@ for (const [options, stem, tags] of [
       `${stem}.sum${tags} 70`,
       `${stem}.max${tags} 70`,
     ]);
+  });
+}
+
+for (const [tags, expected] of [
+  [
+    true,
+    [
+      'db;metricattribute=count;zone=a 1',
+      'db;metricattribute=max;zone=a 70',
+      'job;statistic=active;zone=a 1',
+      'job;statistic=duration;zone=a 2000000',
+      'job;statistic=max;zone=a 2000000',
+    ],
+  ],
+  [
+    false,
+    ['job.statistic.active.zone.a 1', 'job.statistic.duration.zone.a 2000000', 'job.statistic.max.zone.a 2000000'],
+  ],
+] as const) {
+  test(`Micrometer's conventions add its Graphite lines to ours, at shutdown too, with tags: ${tags}`, async (t) => {
+    let now = 1000;
+    t.mock.method(performance, 'now', () => now);
+    async function linesUnder(conventions: 'otel' | 'micrometer'): Promise<string[]> {
+      const { port, received } = await streamListener(t);
+      const metricExporters = [new GraphiteExporter({ host, port, tags, resourceTags: [] })];
+      const telemetry = await start(t, { conventions, metricExporters });
+      meters.timer('db').record(0.07, { zone: 'a' });
+      meters.counter('own').increment(1, { metricattribute: 'mine' });
+      const task = meters.longTaskTimer('job', { tags: { zone: 'a' } }).start();
+      now += 2;
+      await telemetry.shutdown({ timeoutMillis: 60_000 });
+      task.stop();
+      removeAllMeters();
+      return withoutTimes(received);
+    }
+    const plain = await linesUnder('otel');
+    assert.deepEqual((await linesUnder('micrometer')).sort(), [...plain, ...expected].sort());
   });
 }
 

@@ -41,6 +41,34 @@ test("Micrometer's conventions give the names that Spring dashboards query", asy
   for (const observation of running) observation.stop();
 });
 
+test("under Micrometer's conventions, percentiles without buckets are also the quantiles of a summary", async (t) => {
+  const telemetry = await start(t, { conventions: 'micrometer' });
+  const percentiles = [0.5, 1];
+  meters.timer('q.plain', { percentiles, buckets: false }).record(0.25, { quantile: 'mine' });
+  meters.timer('q.idle', { percentiles, buckets: false }).init();
+  meters.timer('q.bucketed', { percentiles }).record(0.25);
+  const task = meters.longTaskTimer('q.tasks', { percentiles }).start();
+  for (const scrape of [await scraped(telemetry), await scraped(telemetry, '')]) {
+    const typeOf = (name: string) => scrape.families.find((family) => family.name === `q_${name}_seconds`)?.type;
+    assert.deepEqual(['plain', 'idle', 'bucketed', 'tasks'].map(typeOf), [
+      'summary',
+      'summary',
+      'histogram',
+      'summary',
+    ]);
+    for (const name of ['plain', 'tasks']) {
+      const quantiles = scrape.all(`q_${name}_seconds`).map(({ labels, value }) => [labels.quantile, value]);
+      const [half, all] = scrape.all(`q_${name}_percentile_seconds`).map(({ value }) => value);
+      assert.deepEqual(quantiles, [
+        ['0.5', half],
+        ['1.0', all],
+      ]);
+    }
+    assert.equal(scrape.value('q_plain_seconds_sum', { exported_quantile: 'mine' }), 0.25);
+  }
+  task.stop();
+});
+
 test("units and _total are added by OTel's rules, and never twice", async (t) => {
   const telemetry = await start(t);
   const meter = metrics.getMeter('library');

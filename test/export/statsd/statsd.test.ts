@@ -8,7 +8,7 @@ import { metricProducer } from 'otel-observation/node';
 import { StatsdExporter, type StatsdOptions } from 'otel-observation/statsd';
 import { runModule, runNode } from '../../support/process';
 import { folderInsideCheckout, writeFiles } from '../../support/scratch';
-import { setVariables } from '../../support/telemetry';
+import { setVariables, start } from '../../support/telemetry';
 import { droppedPoints, removeAllMeters } from '../flat/contract';
 import { HOST as host, udpListener, until } from '../flat/listeners';
 import { sendingTo } from '../flat/support';
@@ -192,3 +192,21 @@ test('each worker of a cluster sends on a socket of its own', async (t) => {
   await runNode(['main.mjs'], { cwd });
   await until(() => assert.equal(listener.received.join(''), 'checkout:1000|ms\n'.repeat(2)));
 });
+
+for (const [flavor, expected] of [
+  [
+    'etsy',
+    ['hits.a.x.statistic.count:1|c', 'hits.status.200.statistic.count:2|c', 'hits.statistic.count.status.200:2|c'],
+  ],
+  ['datadog', ['hits:1|c|#a:x,statistic:count', 'hits:2|c|#status:200,statistic:count']],
+] as const) {
+  test(`under Micrometer's conventions, only a path is also sent in its order of tags: ${flavor}`, async (t) => {
+    const { port, received } = await udpListener(t);
+    const metricExporters = [new StatsdExporter({ host, port, flavor })];
+    const telemetry = await start(t, { conventions: 'micrometer', metricExporters });
+    meters.counter('hits').increment(1, { a: 'x' });
+    meters.counter('hits').increment(2, { status: 200 });
+    await telemetry.shutdown({ timeoutMillis: 60_000 });
+    await until(() => assert.deepEqual(received.join('').split('\n').slice(0, -1), expected));
+  });
+}

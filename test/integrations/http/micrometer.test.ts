@@ -62,6 +62,14 @@ test("the client's tags", async (t) => {
   ]);
 });
 
+test("a client's uri leaves out the origin of its template", async (t) => {
+  const { port, rows } = await serve(t);
+  const origin = `http://127.0.0.1:${port}`;
+  for (const path of ['/status/{code}', ''])
+    await observeFetch()(`${origin}/status/201`, { urlTemplate: origin + path });
+  assert.deepEqual(await rows('client', 'uri status'), ['/status/{code} 201', '/ 201']);
+});
+
 // The values of uri are counted for the life of the process, so this test comes last.
 test('uri has at most 100 values on each side, and no request is lost', async (t) => {
   const { port, spans, scrape, rows, telemetry } = await serve(t);

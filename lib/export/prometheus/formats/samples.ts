@@ -62,10 +62,12 @@ function bucketWriter(output: Output, { name, boundsAsDoubles }: Family, withExe
   };
 }
 
-function quantileWriter(output: Output, { name }: Family): SampleWriter {
+function quantileWriter(output: Output, { name, boundsAsDoubles }: Family): SampleWriter {
   return (labels, point) => {
     for (const { phi, value } of point.percentiles) {
-      output.add(line(name, `${labels}${labels === '' ? '' : ','}quantile="${phi}"`, value));
+      output.add(
+        line(name, `${labels}${labels === '' ? '' : ','}quantile="${boundText(phi, boundsAsDoubles)}"`, value),
+      );
     }
   };
 }

@@ -42,6 +42,11 @@ function serverUri(exchange: DescribedExchange, route: string | undefined): stri
   return status >= 300 && status < 400 ? 'REDIRECTION' : UNKNOWN;
 }
 
+/** Spring's `uri` has no origin. The host is in `client.name`. */
+function pathOf(template: string): string {
+  return template.replace(/^https?:\/\/[^/?#]*\/?/i, '/');
+}
+
 const methodOf = (exchange: DescribedExchange): string => (isKnownMethod(exchange) ? exchange.method : UNKNOWN);
 
 function spanNameOf(exchange: DescribedExchange, route: string | undefined): string {
@@ -81,7 +86,7 @@ export const micrometerClientConvention: ObservationConvention<DescribedExchange
   spanName: (exchange) => spanNameOf(exchange, undefined),
   tags(exchange, context) {
     if (hasStopped(context)) return outcomeTags(exchange, context, 'CLIENT_ERROR');
-    const uri = exchange.route === undefined ? 'none' : admitted(exchange.route, exchange);
+    const uri = exchange.route === undefined ? 'none' : admitted(pathOf(exchange.route), exchange);
     return { method: methodOf(exchange), uri, 'client.name': exchange.host };
   },
   attributes: (exchange, context) => ({
