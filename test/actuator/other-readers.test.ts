@@ -7,6 +7,7 @@ import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { metrics } from '@opentelemetry/api';
 import { meters, observe, startObservation } from 'otel-observation';
+import { observeCache } from 'otel-observation/resources';
 import { OPENMETRICS, parseExposition } from '../support/exposition';
 import { decodeScrape, PROTOBUF, scrapeProtobuf } from '../support/protobuf-scrape';
 import { manage, serve } from './harness';
@@ -151,4 +152,20 @@ test('no endpoint shows a credential', async (t) => {
     assert.doesNotMatch(text, /hunter2/, path);
   }
   running.stop();
+});
+
+test('Spring Boot Admin finds a cache by the tag name, which only the endpoint metrics adds', async (t) => {
+  const { get } = await manage(t, { expose: ['metrics', 'prometheus'] });
+  const prices = new Map([['tea', 3]]);
+  t.after(observeCache(prices, { name: 'prices' }));
+  prices.get('tea');
+  meters.counter('lookups').increment(1, { cache: 'prices' });
+  const tagsOf = async (name: string) => (await get(`/metrics/${name}`)).json.availableTags;
+  const figureOf = async (path: string) => (await get(`/metrics/${path}`)).json.measurements[0].value;
+  assert.deepEqual((await tagsOf('cache.gets'))[1], { tag: 'name', values: ['prices'] });
+  assert.equal(await figureOf('cache.gets?tag=name:prices&tag=name:prices&tag=result:hit'), 1);
+  assert.equal(await figureOf('cache.gets?tag=name:prices&tag=result:miss'), 0);
+  assert.equal(await figureOf('cache.size?tag=name:prices'), 1);
+  assert.deepEqual(await tagsOf('lookups'), [{ tag: 'cache', values: ['prices'] }]);
+  assert.match((await get('/prometheus')).text, /^cache_size\{cache="prices"\} 1$/m);
 });

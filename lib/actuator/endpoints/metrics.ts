@@ -50,13 +50,20 @@ function interpretations(texts: readonly string[]): TagPair[][] {
     .filter((pairs): pairs is TagPair[] => !pairs.includes(undefined));
 }
 
+/** Spring Boot also tags a cache's meters with `name`, and Spring Boot Admin finds caches by that tag alone. */
+function withCacheName(point: PointFigures): PointFigures {
+  const { tags } = point;
+  return tags.cache === undefined ? point : { ...point, tags: { name: tags.cache, ...tags } };
+}
+
 async function describe(telemetry: Telemetry, name: string, tagTexts: readonly string[]): Promise<Reply> {
   const malformed = tagTexts.find((text) => parseTag(text) === undefined);
   if (malformed !== undefined) return refusal(400, `A tag must be key:value, but one is ${show(malformed)}.`);
   const meter = await readMeter(telemetry, name);
   if (meter === undefined) return refusal(404, `No meter is named ${show(name)}.`);
+  const all = name.startsWith('cache.') ? meter.points.map(withCacheName) : meter.points;
   for (const chosen of interpretations(tagTexts)) {
-    const points = meter.points.filter(({ tags }) => hasTags(tags, chosen));
+    const points = all.filter(({ tags }) => hasTags(tags, chosen));
     if (points.length === 0) continue;
     return json({
       name,
