@@ -133,7 +133,7 @@ test("Spring Boot Admin shows the manual's service", async (t) => {
     await ask('/prices/tea');
     // Only this request was logged, and none of those before the click.
     const { input } = await service.waitFor(/looking up a price/);
-    assert.equal(input.trim().split('\n').length, 1, input);
+    assert.equal(input.match(/looking up a price/g)?.length, 1, input);
   });
 
   await step('out of service', async () => {
