@@ -136,6 +136,10 @@ export const WARNING_CODES = {
       'An outgoing request could not be observed. It was still sent.',
       'Use `observeFetch` or `observeAgent` for that client.',
     ],
+    'kafka-offsets': [
+      "Kafka did not tell a topic's offsets. Until it does, the lag is missing, or as of the last fetch.",
+      'See the cause. To leave the lag out, pass `{ depth: false }`.',
+    ],
     'db-connection': [
       "A pool's connection is of an unknown kind, and is not observed.",
       'Use a [tested version](databases.md) of the driver.',

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { HOST, type Server } from './server';
 
 /**
- * The mock cluster of librdkafka, which `kcat` hosts, since neither Debian nor conda-forge has a Kafka broker. It speaks
+ * The mock cluster of librdkafka, which `kcat` hosts. Unlike the real broker of test/interop/, it needs no JVM. It speaks
  * Kafka's protocol on loopback, with consumer groups, and makes each topic on first use. `url` is the broker's address.
  */
 export async function startKafka(): Promise<Server> {

@@ -25,7 +25,7 @@ export interface Recipe {
   /** For a program that refuses to run as root. */
   unprivileged?: boolean;
   /** Run to its end first, to make the data folder. */
-  prepare?(folder: string): Command;
+  prepare?(folder: string, port: number): Command;
   command(folder: string, port: number): Command;
   env?(folder: string, port: number): NodeJS.ProcessEnv;
   /** What the server prints once it takes connections. */
@@ -49,7 +49,7 @@ export async function startServer(recipe: Recipe): Promise<Server> {
   const failure = (cause: unknown) => new Error(`${recipe.name} did not start. It needs: ${recipe.install}`, { cause });
 
   try {
-    const [program, ...args] = recipe.prepare?.(folder) ?? [];
+    const [program, ...args] = recipe.prepare?.(folder, port) ?? [];
     if (program) execFileSync(program, args, { ...options, stdio: 'pipe', timeout: START_MILLIS });
   } catch (cause) {
     removeFolder();

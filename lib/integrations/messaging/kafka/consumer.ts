@@ -3,6 +3,7 @@ import { attachOnce, isRecord, runAndFollow, undoAll, wrapMethod } from '../../.
 import type { Settings } from '../destination';
 import { copyWith, type Delivery, type Running, startProcessing } from '../operations';
 import { Lag } from './lag';
+import { type AdminMaker, BrokerOffsets } from './offsets';
 
 interface Message {
   offset: string;
@@ -19,10 +20,12 @@ interface Partition {
 /** The payloads of the events that are listened to, as one. */
 interface Payload extends Partition {
   groupId: string;
+  memberId: string;
   memberAssignment: Record<string, number[]>;
   highWatermark: string;
   firstOffset: string | null;
   lastOffset: string;
+  batchSize: number;
 }
 
 type EventName = 'GROUP_JOIN' | 'START_BATCH_PROCESS' | 'END_BATCH_PROCESS' | 'STOP' | 'CRASH';
@@ -33,6 +36,11 @@ export interface Consumer {
   paused(): { topic: string; partitions: number[] }[];
 }
 
+interface BatchPayload {
+  batch: Partition & { messages: Message[] };
+  resolveOffset(offset: string): void;
+}
+
 type Handler<Given> = (this: unknown, payload: Given) => unknown;
 
 const deliveryOf = ({ headers, timestamp }: Message): Delivery => ({ headers, sentAt: Number(timestamp) });
@@ -41,11 +49,14 @@ class ObservedConsumer {
   private readonly lag: Lag;
   private readonly settings: Settings;
   private group: string | undefined;
+  private member: string | undefined;
   private isAttached = true;
+  /** What `run` was given. */
+  config: Record<string, unknown> = {};
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, kafka: AdminMaker | undefined) {
     this.settings = settings;
-    this.lag = new Lag(settings);
+    this.lag = new Lag(settings, kafka && new BrokerOffsets(kafka));
   }
 
   listen(consumer: Consumer): (() => void)[] {
@@ -53,26 +64,34 @@ class ObservedConsumer {
     const on = (event: EventName, listener: (payload: Payload) => void) =>
       consumer.on(consumer.events[event], ({ payload }) => listener(payload));
     return [
-      on('GROUP_JOIN', ({ groupId, memberAssignment }) => {
-        this.group = groupId;
-        lag.keepOnly(memberAssignment);
+      on('GROUP_JOIN', ({ groupId, memberId, memberAssignment }) => {
+        // A new id means that the consumer was out of the group, while others may have processed its partitions.
+        if (memberId !== this.member) lag.clear();
+        [this.group, this.member] = [groupId, memberId];
+        lag.assigned(groupId, memberAssignment);
       }),
       on('START_BATCH_PROCESS', ({ topic, partition, highWatermark, firstOffset }) => {
         const position = { end: Number(highWatermark), next: Number(firstOffset ?? highWatermark) };
         lag.fetched(this.group, topic, partition, position);
       }),
-      on('END_BATCH_PROCESS', ({ topic, partition, lastOffset }) => {
-        // A pause ends a batch before its last message.
-        const isPaused = consumer
-          .paused()
-          .some((paused) => paused.topic === topic && paused.partitions.includes(partition));
-        if (!isPaused) lag.processed(topic, partition, lastOffset);
+      on('END_BATCH_PROCESS', (batch) => {
+        if (this.isDone(consumer, batch)) lag.processed(batch.topic, batch.partition, batch.lastOffset);
       }),
-      on('STOP', () => lag.keepOnly({})),
-      on('CRASH', () => lag.keepOnly({})),
+      wrapMethod(
+        consumer,
+        'seek',
+        (seek) =>
+          function (...args) {
+            const result = seek.apply(this, args);
+            lag.moved(args[0].topic, Number(args[0].partition));
+            return result;
+          },
+      ),
+      on('STOP', () => lag.clear()),
+      on('CRASH', () => lag.clear()),
       () => {
         this.isAttached = false;
-        lag.keepOnly({});
+        lag.clear();
       },
     ];
   }
@@ -91,16 +110,31 @@ class ObservedConsumer {
     };
   }
 
-  eachBatch(handler: Handler<{ batch: Partition & { messages: Message[] } }>): typeof handler {
+  eachBatch(handler: Handler<BatchPayload>): typeof handler {
     const consumer = this;
-    return function (payload) {
-      const { batch } = payload;
+    return function (given) {
+      const { batch } = given;
+      const resolveOffset = (offset: string): void => {
+        given.resolveOffset(offset);
+        consumer.lag.processed(batch.topic, batch.partition, offset);
+      };
+      const payload = { ...given, resolveOffset };
       const attributes = { 'messaging.batch.message_count': batch.messages.length };
       const running = consumer.start(batch, batch.messages.map(deliveryOf), attributes);
       return running === undefined
         ? handler.call(this, payload)
         : runAndFollow(running, () => handler.call(this, payload));
     };
+  }
+
+  /** Whether KafkaJS goes on after the last offset of a batch that has ended. */
+  private isDone(consumer: Consumer, { topic, partition, batchSize }: Payload): boolean {
+    // Such a batch has only aborted messages and the markers of transactions.
+    if (batchSize === 0) return true;
+    const { eachMessage, eachBatch, eachBatchAutoResolve = true } = this.config;
+    if (eachBatch && !eachMessage) return Boolean(eachBatchAutoResolve);
+    // A pause ends the calls of `eachMessage` before the last message.
+    return !consumer.paused().some((paused) => paused.topic === topic && paused.partitions.includes(partition));
   }
 
   private start({ topic, partition }: Partition, taken: Delivery | Delivery[], own: Attributes): Running | undefined {
@@ -111,9 +145,9 @@ class ObservedConsumer {
   }
 }
 
-export function observeConsumer(consumer: Consumer, settings: Settings): () => void {
+export function observeConsumer(consumer: Consumer, settings: Settings, kafka?: AdminMaker): () => void {
   return attachOnce(consumer, 'kafka.v1', () => {
-    const observed = new ObservedConsumer(settings);
+    const observed = new ObservedConsumer(settings, kafka);
     const unwrap = wrapMethod(
       consumer,
       'run',
@@ -121,6 +155,7 @@ export function observeConsumer(consumer: Consumer, settings: Settings): () => v
         function (...args) {
           const [config, ...rest] = args;
           if (!isRecord(config)) return run.apply(this, args);
+          observed.config = config;
           const handlers = (['eachMessage', 'eachBatch'] as const)
             .filter((key) => typeof config[key] === 'function')
             .map((key) => [key, observed[key](config[key] as Handler<unknown>)]);

@@ -2,6 +2,7 @@ import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integra
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
 import { type Consumer, observeConsumer } from './consumer';
+import type { AdminMaker } from './offsets';
 import { observeProducer } from './producer';
 
 /** A `Kafka` of KafkaJS, or a producer or consumer that it made. */
@@ -21,12 +22,17 @@ function observeClient(kafka: object, settings: Settings): () => void {
           return offspring.adopt<Child>(create.apply(this, args), (child) => observe(child, settings));
         },
     );
-  return undoAll([adoptFrom('producer', observeProducer), adoptFrom('consumer', observeConsumer), offspring.undo]);
+  return undoAll([
+    adoptFrom('producer', observeProducer),
+    adoptFrom<Consumer>('consumer', (consumer) => observeConsumer(consumer, settings, kafka as AdminMaker)),
+    offspring.undo,
+  ]);
 }
 
 /**
  * Observes what a KafkaJS producer sends or a consumer processes, and reports the consumer's lag. Given the `Kafka`
- * itself, it does so for each that is made from then on. Call it before `run`. Returns a function that undoes this.
+ * itself, it does so for each that is made from then on, and asks the broker for the lag. Call it before `run`.
+ * Returns a function that undoes this.
  *
  * @example
  * ```mjs kafka

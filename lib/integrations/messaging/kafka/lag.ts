@@ -1,5 +1,10 @@
+import { show, warn } from '../../../integration';
 import type { Settings } from '../destination';
-import { reportDepth } from '../probes';
+import { type Depths, probe, reportDepth } from '../probes';
+import type { BrokerOffsets, Offsets } from './offsets';
+
+/** Each topic takes three requests at each collection. */
+const MOST_ASKED = 100;
 
 interface Position {
   /** The offset that the partition's next message will get, as of the last fetch. */
@@ -9,17 +14,40 @@ interface Position {
 }
 
 interface Topic {
-  readonly partitions: Map<number, Position>;
+  /** The partitions that the consumer holds. One has a position once a batch of it has been started. */
+  partitions: Map<number, Position | undefined>;
   readonly stopReporting: () => void;
 }
 
-/** How far one consumer is behind in the partitions that it holds. It takes no request to the broker. */
+/** The consumer knows best how far it has come, and the broker where the partition begins and ends. */
+function waitingIn(own: Position | undefined, brokers: Offsets | undefined): number[] {
+  const next = own?.next ?? brokers?.committed;
+  if (next === undefined) return [];
+  return [Math.max(0, Math.max(own?.end ?? 0, brokers?.end ?? 0) - Math.max(next, brokers?.start ?? 0))];
+}
+
+/**
+ * How far one consumer is behind in the partitions that it holds. KafkaJS tells of a partition only when it starts a
+ * batch of it, so the broker is asked too, if there is a `Kafka` to ask with.
+ */
 export class Lag {
   private readonly topics = new Map<string, Topic>();
   private readonly settings: Settings;
+  private readonly broker: BrokerOffsets | undefined;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, broker: BrokerOffsets | undefined) {
     this.settings = settings;
+    this.broker = broker;
+  }
+
+  /** Takes on these partitions, and forgets those that another consumer now reports. */
+  assigned(group: string, assignment: Readonly<Record<string, readonly number[]>>): void {
+    if (!this.settings.depth) return;
+    for (const name of this.topics.keys()) if (!Object.hasOwn(assignment, name)) this.drop(name);
+    for (const [name, partitions] of Object.entries(assignment)) {
+      const topic = this.topics.get(name) ?? this.report(group, name);
+      topic.partitions = new Map(partitions.map((partition) => [partition, topic.partitions.get(partition)]));
+    }
   }
 
   fetched(group: string | undefined, name: string, partition: number, position: Position): void {
@@ -33,24 +61,47 @@ export class Lag {
     if (position !== undefined) position.next = Number(offset) + 1;
   }
 
-  /** Forgets the partitions that another consumer now reports. */
-  keepOnly(assignment: Readonly<Record<string, readonly number[]>>): void {
-    for (const [name, { partitions, stopReporting }] of this.topics) {
-      const kept = Object.hasOwn(assignment, name) ? assignment[name] : undefined;
-      for (const partition of partitions.keys()) if (!kept?.includes(partition)) partitions.delete(partition);
-      if (partitions.size > 0) continue;
-      stopReporting();
-      this.topics.delete(name);
-    }
+  /** After a seek, the position is unknown until the next batch. */
+  moved(topic: string, partition: number): void {
+    const partitions = this.topics.get(topic)?.partitions;
+    if (partitions?.has(partition)) partitions.set(partition, undefined);
+  }
+
+  clear(): void {
+    for (const name of this.topics.keys()) this.drop(name);
+    this.broker?.close();
+  }
+
+  private drop(name: string): void {
+    this.topics.get(name)?.stopReporting();
+    this.topics.delete(name);
+  }
+
+  private askerFor(group: string | undefined, name: string): (() => Promise<Offsets[]>) | undefined {
+    const { broker } = this;
+    if (broker === undefined || group === undefined || this.topics.size >= MOST_ASKED) return undefined;
+    return probe(async () => {
+      try {
+        return await broker.ask(group, name);
+      } catch (cause) {
+        const problem = `Kafka did not tell the offsets of ${show(name)}, so its lag is as of the last fetch and may be too low.`;
+        warn('kafka-offsets', '', `${problem} To leave the lag out, pass { depth: false } to observeKafka.`, cause);
+        return [];
+      }
+    });
   }
 
   private report(group: string | undefined, name: string): Topic {
-    const partitions = new Map<number, Position>();
-    const read = () => ({
-      waiting: [...partitions.values()].reduce((sum, { end, next }) => sum + Math.max(0, end - next), 0),
-    });
+    const ask = this.askerFor(group, name);
+    const read = async (): Promise<Depths> => {
+      // A collection that began before the consumer stopped must not connect again.
+      const answer = this.topics.get(name) === topic && topic.partitions.size > 0 ? await ask?.() : undefined;
+      const brokers = new Map(answer?.map((offsets) => [offsets.partition, offsets]));
+      const known = [...topic.partitions].flatMap(([partition, own]) => waitingIn(own, brokers.get(partition)));
+      return known.length === 0 ? {} : { waiting: known.reduce((sum, waiting) => sum + waiting) };
+    };
     const source = { system: 'kafka', destination: this.settings.destinationOf(name), group } as const;
-    const topic = { partitions, stopReporting: reportDepth(source, this, read) };
+    const topic: Topic = { partitions: new Map(), stopReporting: reportDepth(source, this, read) };
     this.topics.set(name, topic);
     return topic;
   }
