@@ -74,11 +74,11 @@ function configFor(targets: string[]): string {
 
 type Flags = (config: string, data: string, address: string) => string[];
 
-async function startDatabase(program: string, targets: string[], flags: Flags): Promise<Database> {
-  requireProgram(program, program);
-  const folder = mkdtempSync(join(tmpdir(), `${program}-`));
+/** Runs `program` with this text as its configuration, in a folder of its own, until it answers queries. */
+export async function startDatabase(program: string, config: string, flags: Flags): Promise<Database> {
+  const folder = mkdtempSync(join(tmpdir(), 'metrics-database-'));
   const address = `127.0.0.1:${await freePort()}`;
-  writeFileSync(join(folder, 'config.yml'), configFor(targets));
+  writeFileSync(join(folder, 'config.yml'), config);
   const child = spawn(program, flags(join(folder, 'config.yml'), join(folder, 'data'), address));
   const ended = once(child, 'close');
   const kill = (): void => void child.kill('SIGKILL');
@@ -125,7 +125,8 @@ async function startDatabase(program: string, targets: string[], flags: Flags): 
 
 /** Debian's Prometheus on loopback, with exemplar storage. It scrapes these URLs every second, after about five. */
 export function startPrometheus(targets: string[], ...features: string[]): Promise<Database> {
-  return startDatabase('prometheus', targets, (config, data, address) => [
+  requireProgram('prometheus', 'prometheus');
+  return startDatabase('prometheus', configFor(targets), (config, data, address) => [
     `--config.file=${config}`,
     `--storage.tsdb.path=${data}`,
     `--web.listen-address=${address}`,
@@ -135,7 +136,8 @@ export function startPrometheus(targets: string[], ...features: string[]): Promi
 
 /** Debian's VictoriaMetrics on loopback, scraping these URLs every second. */
 export function startVictoriaMetrics(targets: string[]): Promise<Database> {
-  return startDatabase('victoria-metrics', targets, (config, data, address) => [
+  requireProgram('victoria-metrics', 'victoria-metrics');
+  return startDatabase('victoria-metrics', configFor(targets), (config, data, address) => [
     `-promscrape.config=${config}`,
     `-storageDataPath=${data}`,
     `-httpListenAddr=${address}`,

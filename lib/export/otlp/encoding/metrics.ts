@@ -4,7 +4,7 @@ import type { Resource } from '@opentelemetry/resources';
 import type { Work } from '../../../base/tasks';
 import type { ExponentialHistogram } from '../../../model/exponential';
 import type { Exemplars, MetricInfo, Points, Scope, Shape } from '../../../model/point';
-import { NONE, type Point, SCOPE_NAME, shapesOf } from '../../../model/point';
+import { isRising, NONE, type Point, SCOPE_NAME, shapesOf } from '../../../model/point';
 import type { TagSet } from '../../../model/tags';
 import type { Chunks } from '../../chunks';
 import type { Envelope } from './request';
@@ -55,6 +55,14 @@ function writeExponential(writer: OtlpWriter, point: Point): void {
   writeBuckets(writer, 8, histogram);
   writeBuckets(writer, 9, histogram.negative);
   writeExemplars(writer, 11, point.exemplars);
+}
+
+/**
+ * A meter's total starts a millisecond early, because a start that equals the point's time means "unknown", and back
+ * ends then drop the first count. No point starts after it ends, even if the wall clock has been set back.
+ */
+function startOf({ metric, since, time }: Point): number {
+  return Math.min(isRising(metric) && !metric.isDelta && !metric.foreign ? since - 1 : since, time);
 }
 
 function envelopeOf(
@@ -134,8 +142,9 @@ export class MetricEncoder {
   };
 
   /** Writes the times and the tags. If the item before had the same, only their field number is changed. */
-  private begin({ since, time, exactTimes }: Point, tags: TagSet, field: number): void {
+  private begin(point: Point, tags: TagSet, field: number): void {
     const { writer } = this;
+    const { time, exactTimes } = point;
     if (tags === this.written) {
       writer.renumber(this.tagsStart, this.tagsEnd, field);
       writer.length = this.tagsEnd;
@@ -143,8 +152,7 @@ export class MetricEncoder {
     }
     writer.beginItem();
     if (exactTimes === undefined) {
-      // The wall clock may have been set back, and a point must not end before it starts.
-      writer.millis(2, Math.min(since, time));
+      writer.millis(2, startOf(point));
       writer.millis(3, time);
     } else for (const [index, exact] of exactTimes.entries()) writer.time(2 + index, exact);
     this.tagsStart = writer.length;

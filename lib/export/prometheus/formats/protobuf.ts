@@ -2,6 +2,7 @@
 
 import type { Work } from '../../../base/tasks';
 import type { ExponentialHistogram } from '../../../model/exponential';
+import type { MeterType } from '../../../model/layout';
 import type { Point } from '../../../model/point';
 import { ProtobufWriter } from '../../protobuf';
 import type { Family } from '../families';
@@ -11,6 +12,9 @@ import { isValidExemplar, type LabelledExemplar } from './samples';
 
 /** For each type, its `MetricType` and its field in a `Metric`. */
 const TYPES = { counter: [0, 3], gauge: [1, 2], summary: [2, 4], histogram: [4, 7] } as const;
+
+/** The meters whose totals begin at zero. */
+const RECORDED: readonly MeterType[] = ['counter', 'timer', 'summary'];
 
 const COARSEST_SCHEMA = -4;
 const FINEST_SCHEMA = 8;
@@ -31,15 +35,24 @@ function writeLabels(writer: ProtobufWriter, labels: Readonly<Record<string, str
   }
 }
 
+function writeTime(writer: ProtobufWriter, field: number, time: number): void {
+  const millis = asCount(time);
+  const start = writer.begin(field);
+  writer.varint(1, Math.floor(millis / 1000));
+  writer.varint(2, (millis % 1000) * 1e6);
+  writer.end(start);
+}
+
+/** Prometheus takes a series to have been zero at this time. A total that a callback reads may have been higher. */
+function writeStartTime(writer: ProtobufWriter, field: number, { metric, since }: Point): void {
+  if (since > 0 && RECORDED.includes(metric.type) && metric.foreign === undefined) writeTime(writer, field, since);
+}
+
 function writeExemplar(writer: ProtobufWriter, field: number, exemplar: LabelledExemplar): void {
   const start = writer.begin(field);
   writeLabels(writer, exemplar.labels ?? { trace_id: exemplar.traceId, span_id: exemplar.spanId });
   writer.double(2, exemplar.value);
-  const millis = asCount(exemplar.time);
-  const timestamp = writer.begin(3);
-  writer.varint(1, Math.floor(millis / 1000));
-  writer.varint(2, (millis % 1000) * 1e6);
-  writer.end(timestamp);
+  writeTime(writer, 3, exemplar.time);
   writer.end(start);
 }
 
@@ -98,11 +111,13 @@ function writeValue(writer: ProtobufWriter, { type, field }: Family, point: Poin
     writer.double(1, point[field]);
     const exemplar = type === 'counter' && point.exemplars?.[0];
     if (exemplar && isValidExemplar(exemplar)) writeExemplar(writer, 2, exemplar);
+    if (type === 'counter') writeStartTime(writer, 3, point);
     return;
   }
   const { count, sum, percentiles } = point;
   writer.varint(1, asCount(count));
   writer.double(2, sum);
+  if (type === 'histogram') writeStartTime(writer, 15, point);
   // A timer's point has both buckets and percentiles, and field 3 means one in a histogram and the other in a summary.
   if (type === 'histogram') return void writeClassicBuckets(writer, point);
   for (const { phi, value } of percentiles) {
@@ -114,7 +129,7 @@ function writeValue(writer: ProtobufWriter, { type, field }: Family, point: Poin
 }
 
 /**
- * Writes Prometheus's delimited protobuf format, with exemplars. An exponential histogram is a native one, and has
+ * Writes Prometheus's delimited protobuf format, with exemplars and start times. An exponential histogram is a native one, and has
  * its classic buckets too, for a reader that knows no others.
  */
 export function* writeProtobuf(families: readonly Family[], output: Output): Work<void> {
