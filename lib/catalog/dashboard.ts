@@ -15,8 +15,10 @@ function inert(title: string): string {
 }
 
 function variable(name: string, title: string, label: string, entries: readonly Entry[]): object {
-  const counts = entries.map(({ timer }) => `${timer.metrics[0].prometheus}_count`);
-  const ages = entries.flatMap(({ running }) => running?.metrics[0].prometheus ?? []);
+  const counts = entries.flatMap(({ timer }) =>
+    timer.metrics[0].queried.flatMap((name) => [`${name}_count`, ...(timer.isExponential ? [name] : [])]),
+  );
+  const ages = entries.flatMap(({ running }) => running?.metrics[0].queried ?? []);
   const query = `label_values({__name__=~"${[...counts, ...ages].join('|')}"}, ${label})`;
   return {
     name,

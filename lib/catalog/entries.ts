@@ -10,6 +10,7 @@ import { ERROR_TYPE } from '../model/tags';
 import type { IntegrationName } from './integrations';
 import type { PlainSpec } from './plain-spec';
 import { Problem } from './problem';
+import { namesOf } from './promql';
 
 export interface Metric {
   readonly name: string;
@@ -18,6 +19,8 @@ export interface Metric {
   readonly family: FamilyType;
   /** A histogram's is the part before `_bucket`, `_sum` and `_count`. */
   readonly prometheus: string;
+  /** The names that a query matches: `prometheus`, and the one that it gets over OTLP. */
+  readonly queried: readonly string[];
   /** How many Prometheus series one set of tags makes. */
   readonly width: number;
 }
@@ -29,6 +32,7 @@ export interface Meter {
   /** The key under which it tells errors apart, if it does. */
   readonly errorKey: string | undefined;
   readonly boundaries: readonly number[];
+  readonly isExponential: boolean;
   readonly percentiles: readonly number[];
   /** The meter's own metric comes first. */
   readonly metrics: readonly [Metric, ...Metric[]];
@@ -58,7 +62,7 @@ function meterOf(
   naming: Naming,
 ): Meter {
   const { type } = declaration;
-  const { boundaries, percentiles } = layoutOf(type, declaration.distribution);
+  const { boundaries, exponential, percentiles } = layoutOf(type, declaration.distribution);
   const widths: Record<Statistic, number> = {
     // The buckets, that for +Inf, the sum and the count.
     value: type === 'timer' ? boundaries.length + 3 : 1,
@@ -77,6 +81,7 @@ function meterOf(
       unit,
       family: scraped.type,
       prometheus: scraped.name + scraped.suffix,
+      queried: namesOf({ name, unit, kind, origin }, naming),
       width: widths[statistic],
     };
   });
@@ -86,6 +91,7 @@ function meterOf(
     keys,
     errorKey,
     boundaries,
+    isExponential: exponential !== undefined,
     percentiles,
     metrics: metrics.filter(({ width }) => width > 0) as [Metric],
   };

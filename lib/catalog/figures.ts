@@ -1,10 +1,10 @@
 // The panels and alerts for the meters of pools, caches, queues and schedules.
-import { type FamilyType, scrapedAs } from '../export/prometheus/names';
+import { type FamilyType, type NamedMetric, scrapedAs } from '../export/prometheus/names';
 import { type Figure, type Overview, overviewsOf } from '../integrations/overviews';
 import type { MeterSpec } from '../integrations/resources/gauges';
 import type { Catalog } from './entries';
 import type { Panel } from './panels';
-import { labelOf, selector } from './promql';
+import { labelOf, namesOf, selector } from './promql';
 
 const UNITS: Record<Figure['reading'], string> = {
   level: 'short',
@@ -22,9 +22,13 @@ export function overviewsIn({ naming, integrations }: Catalog): Overview[] {
   );
 }
 
-export function familyOf({ name, type, unit }: MeterSpec, { naming }: Catalog): { name: string; type: FamilyType } {
-  if (type === 'timer') return scrapedAs({ name, unit: 's', kind: 'histogram' }, naming);
-  return scrapedAs({ name, unit, kind: type === 'counter' ? 'counter' : 'gauge' }, naming);
+function namedMetricOf({ name, type, unit }: MeterSpec): NamedMetric {
+  if (type === 'timer') return { name, unit: 's', kind: 'histogram' };
+  return { name, unit, kind: type === 'counter' ? 'counter' : 'gauge' };
+}
+
+export function familyOf(meter: MeterSpec, { naming }: Catalog): { name: string; type: FamilyType } {
+  return scrapedAs(namedMetricOf(meter), naming);
 }
 
 function matchersOf({ where = {} }: Figure): string[] {
@@ -36,11 +40,11 @@ function labelsOf({ keys }: Figure): string[] {
 }
 
 function queryOf(figure: Figure, catalog: Catalog): string {
-  const { name } = familyOf(figure.meter, catalog);
+  const names = namesOf(namedMetricOf(figure.meter), catalog.naming);
   const by = `by (${labelsOf(figure).join(', ')})`;
   const where = matchersOf(figure);
   const series = (suffix: string, ...matchers: string[]): string =>
-    selector(name + suffix, ['job=~"$job"', ...matchers]);
+    selector(names, suffix, ['job=~"$job"', ...matchers]);
   const rate = (suffix: string, ...matchers: string[]): string =>
     `sum ${by} (rate(${series(suffix, ...matchers)}[$__rate_interval]))`;
   switch (figure.reading) {
@@ -80,7 +84,7 @@ export function figurePanels({ figures }: Overview, catalog: Catalog): Panel[] {
 
 /** When a figure that should be zero is worth an alert, and for how long that must hold. */
 export function troubleOf(figure: Figure, catalog: Catalog): { expression: string; lasting: string | undefined } {
-  const series = selector(familyOf(figure.meter, catalog).name, matchersOf(figure));
+  const series = selector(namesOf(namedMetricOf(figure.meter), catalog.naming), '', matchersOf(figure));
   const by = `by (job, ${labelsOf(figure).join(', ')})`;
   if (figure.reading === 'count') {
     // A series that begins with its first count shows no increase.

@@ -1,6 +1,6 @@
 import type { Naming } from '../model/naming';
 import { type Entry, type Meter, type Metric, metricOf } from './entries';
-import { failedMatcher, labelOf, percent, rounded, selector } from './promql';
+import { countRate, failedMatcher, labelOf, percent, rounded, selector } from './promql';
 
 export interface Query {
   readonly expr: string;
@@ -30,7 +30,7 @@ function selected(meter: Meter, metric: Metric, suffix = '', ...more: string[]):
   // A task that gets a tag only as it ends does not have it yet, and a filter must not hide it while it is stuck.
   const orAbsent = meter.role === 'running' ? '|' : '';
   const byTag = meter.keys.map((key) => `${labelOf(key, metric.family)}=~"$${variableOf(key)}${orAbsent}"`);
-  return selector(metric.prometheus + suffix, ['job=~"$job"', ...new Set(byTag), ...more]);
+  return selector(metric.queried, suffix, ['job=~"$job"', ...new Set(byTag), ...more]);
 }
 
 function rateOf(meter: Meter, suffix: string, ...more: string[]): string {
@@ -40,8 +40,10 @@ function rateOf(meter: Meter, suffix: string, ...more: string[]): string {
 function latencyQueries(timer: Meter): Query[] {
   const legendOf = (quantile: number): string => `p${percent(quantile).slice(0, -1)}`;
   if (timer.boundaries.length > 0) {
+    const native = timer.isExponential ? [`sum(${rateOf(timer, '')})`] : [];
+    const histograms = [...native, `sum by (le) (${rateOf(timer, '_bucket')})`];
     return QUANTILES.map((quantile) => ({
-      expr: `histogram_quantile(${quantile}, sum by (le) (${rateOf(timer, '_bucket')}))`,
+      expr: histograms.map((histogram) => `histogram_quantile(${quantile}, ${histogram})`).join(' or '),
       legendFormat: legendOf(quantile),
       // Each query would draw the same exemplars again.
       exemplar: quantile === QUANTILES.at(-1),
@@ -59,8 +61,9 @@ function latencyQueries(timer: Meter): Query[] {
 
 export function panelsOf({ name, spec, timer, running }: Entry, naming: Naming): Panel[] {
   const { success, latency, maxRunningSeconds } = spec.objectives ?? {};
-  const all = `sum(${rateOf(timer, '_count')})`;
-  const failed = `sum(${rateOf(timer, '_count', failedMatcher(name, naming))})`;
+  const count = (...more: string[]): string =>
+    `sum(${countRate(timer.isExponential, (suffix) => rateOf(timer, suffix, ...more))})`;
+  const [all, failed] = [count(), count(failedMatcher(name, naming))];
   const panels: Panel[] = [
     {
       title: 'Rate',

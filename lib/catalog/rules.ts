@@ -6,7 +6,7 @@ import { type Catalog, type Entry, metricOf } from './entries';
 import { overviewsIn, troubleOf } from './figures';
 import { unicodeEscape } from './markdown';
 import { Problem } from './problem';
-import { bucketMatcher, failedMatcher, percent, rounded, selector } from './promql';
+import { bucketMatcher, countRate, failedMatcher, percent, rounded, selector } from './promql';
 
 interface Alert {
   readonly ending: string;
@@ -60,16 +60,22 @@ function burnAlerts(ending: string, target: number, promise: string, badShare: (
 function alertsOf({ name, spec, timer, running }: Entry, { naming }: Catalog): Alert[] {
   const { success, latency, maxRunningSeconds } = spec.objectives ?? {};
   const rate = (suffix: string, window: string, ...matchers: string[]): string =>
-    `sum by (job) (rate(${selector(timer.metrics[0].prometheus + suffix, matchers)}[${window}]))`;
+    `rate(${selector(timer.metrics[0].queried, suffix, matchers)}[${window}])`;
+  const byJob = (rates: string): string => `sum by (job) (${rates})`;
   const alerts: Alert[] = [];
   if (success !== undefined) {
-    const failed = (window: string) =>
-      `${rate('_count', window, failedMatcher(name, naming))} / ${rate('_count', window)}`;
+    const count = (window: string, ...matchers: string[]): string =>
+      byJob(countRate(timer.isExponential, (suffix) => rate(suffix, window, ...matchers)));
+    const failed = (window: string) => `${count(window, failedMatcher(name, naming))} / ${count(window)}`;
     alerts.push(...burnAlerts('ErrorBudgetBurn', success, 'succeed', failed));
   }
   if (latency !== undefined) {
-    const slow = (window: string) =>
-      `1 - ${rate('_bucket', window, bucketMatcher(latency.seconds, naming))} / ${rate('_count', window)}`;
+    const slow = (window: string) => {
+      const bucket = byJob(rate('_bucket', window, bucketMatcher(latency.seconds, naming)));
+      const fast = `${bucket} / ${byJob(rate('_count', window))}`;
+      if (!timer.isExponential) return `1 - ${fast}`;
+      return `1 - (${fast} or histogram_fraction(0, ${latency.seconds}, ${byJob(rate('', window))}))`;
+    };
     alerts.push(...burnAlerts('LatencyBudgetBurn', latency.share, `end within ${latency.seconds} s`, slow));
   }
   if (maxRunningSeconds !== undefined) {
@@ -78,7 +84,7 @@ function alertsOf({ name, spec, timer, running }: Entry, { naming }: Catalog): A
     }
     alerts.push({
       ending: 'RunningTooLong',
-      expression: [`${metricOf(running, 'max').prometheus} > ${maxRunningSeconds}`],
+      expression: [`${selector(metricOf(running, 'max').queried, '', [])} > ${maxRunningSeconds}`],
       severity: 'warning',
       summary: `has been running for more than ${maxRunningSeconds} s`,
       value: 'The oldest has been running for {{ $value | humanizeDuration }}.',

@@ -157,7 +157,8 @@ test('names, descriptions, keys and values stay text in every output', async () 
     events: [`e${text}`],
     objectives: FULL.objectives,
   });
-  const [hostile, tame] = await Promise.all([generate([spec(HOSTILE)], '--title', HOSTILE), generate([spec('x')])]);
+  // Both names have a colon, for which a query matches two spellings.
+  const [hostile, tame] = await Promise.all([generate([spec(HOSTILE)], '--title', HOSTILE), generate([spec('x:y')])]);
 
   const structure = (docs: string) =>
     docs.split('\n').map((line) => /^(#+ |- )?/.exec(line)?.[0] + line.replace(/[^|]/g, ''));

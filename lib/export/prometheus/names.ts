@@ -5,7 +5,7 @@ import type { Statistic } from '../../model/point';
 export type FamilyType = 'histogram' | 'summary' | 'counter' | 'gauge';
 
 /** What decides the name of a metric in a scrape. */
-interface NamedMetric {
+export interface NamedMetric {
   /** The OTel name, such as `order.checkout.max`. */
   readonly name: string;
   readonly unit?: string | undefined;
@@ -65,7 +65,7 @@ function underscored(text: string): string {
 }
 
 /** The words that an OTel unit adds to a name: `By/s` gives `bytes_per_second`, and `{request}` gives none. */
-function unitSuffix({ unit = '', kind }: NamedMetric): string {
+export function unitSuffix({ unit = '', kind }: NamedMetric): string {
   if (unit === '1') return kind === 'gauge' ? 'ratio' : '';
   const [main = '', per = ''] = unit.replace(/\{[^{}]*\}/g, '').split('/');
   const words = `${UNITS.get(main) ?? main}${per === '' ? '' : `_per_${PER_UNITS.get(per) ?? per}`}`;
