@@ -70,6 +70,3 @@ export function javaClassPath(name: string): string {
   });
   return `${join(folder, 'target/classes')}:${join(folder, 'target/dependency/*')}`;
 }
-
-/** Options with which a JVM starts sooner and stays small. */
-export const QUICK_JAVA = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];

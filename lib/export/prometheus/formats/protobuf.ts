@@ -117,7 +117,7 @@ function writeValue(writer: ProtobufWriter, { type, field }: Family, point: Poin
   const { count, sum, percentiles } = point;
   writer.varint(1, asCount(count));
   writer.double(2, sum);
-  if (type === 'histogram') writeStartTime(writer, 15, point);
+  writeStartTime(writer, type === 'histogram' ? 15 : 4, point);
   // A timer's point has both buckets and percentiles, and field 3 means one in a histogram and the other in a summary.
   if (type === 'histogram') return void writeClassicBuckets(writer, point);
   for (const { phi, value } of percentiles) {

@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../support/prometheus';
-import { HOST, type Server, startServer } from '../support/servers/server';
-import { javaClassPath, QUICK_JAVA } from './toolchains';
+import { freePort } from '../../support/prometheus';
+import { HOST, type Server, startServer } from '../../support/servers/server';
+import { javaClassPath } from '../toolchains';
 
 /** One Kafka node that is both broker and controller. It makes each topic on first use. `url` is its address. */
 export async function startBroker(): Promise<Server> {
-  const java = [...QUICK_JAVA, '-cp', javaClassPath('kafka')];
+  const java = ['-XX:TieredStopAtLevel=1', '-Xmx512m', '-cp', javaClassPath('kafka/app')];
   const controller = `${HOST}:${await freePort()}`;
   const settings = (port: number) => `
     process.roles=broker,controller

@@ -1,4 +1,4 @@
-package relay;
+package interop;
 
 import io.micrometer.tracing.Tracer;
 import java.util.Map;
@@ -12,11 +12,11 @@ import org.springframework.web.bind.annotation.RestController;
 /** Passes each order on to Kafka with one more entry of baggage, and answers with the baggage that it was given. */
 @SpringBootApplication
 @RestController
-public class Relay {
+public class App {
   private final KafkaTemplate<String, String> kafka;
   private final Tracer tracer;
 
-  Relay(KafkaTemplate<String, String> kafka, Tracer tracer) {
+  App(KafkaTemplate<String, String> kafka, Tracer tracer) {
     this.kafka = kafka;
     this.tracer = tracer;
   }
@@ -31,6 +31,6 @@ public class Relay {
   }
 
   public static void main(String[] args) {
-    SpringApplication.run(Relay.class, args);
+    SpringApplication.run(App.class, args);
   }
 }

@@ -2,11 +2,11 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { metrics } from '@opentelemetry/api';
 import { meterFilters, meters, observe } from 'otel-observation';
-import { runExample } from '../support/examples';
-import { examplesIn, readPage } from '../support/markdown';
-import { startNode } from '../support/process';
-import { start } from '../support/telemetry';
-import { byJob, JOBS, scrapedAgain, startPrometheus3 } from './prometheus-server';
+import { runExample } from '../../support/examples';
+import { examplesIn, readPage } from '../../support/markdown';
+import { startNode } from '../../support/process';
+import { start } from '../../support/telemetry';
+import { byJob, JOBS, scrapedAgain, startPrometheus3 } from './server';
 
 const everywhere = (value: number) => Object.fromEntries(JOBS.map((job) => [job, value]));
 
@@ -115,12 +115,13 @@ const RECORDER = `
   import { createInterface } from 'node:readline';
   import { meters } from 'otel-observation';
   import { setup } from 'otel-observation/node';
-  const telemetry = await setup({ ...JSON.parse(process.argv[1]), meters: { native: { buckets: 'exponential' } } });
+  const kinds = { native: { buckets: 'exponential' }, ranked: { buckets: false, percentiles: [0.5] } };
+  // Under these conventions, a timer that has only percentiles is scraped as a summary.
+  const telemetry = await setup({ ...JSON.parse(process.argv[1]), conventions: 'micrometer', meters: kinds });
   for await (const line of createInterface({ input: process.stdin })) {
     for (let n = 0; n < Number(line); n++) {
       meters.counter('orders').increment();
-      meters.timer('classic').record(0.2);
-      meters.timer('native').record(0.2);
+      for (const name of ['classic', 'native', 'ranked']) meters.timer(name).record(0.2);
     }
     console.log('recorded', line, (await telemetry.flush()).ok);
   }
@@ -146,7 +147,12 @@ test('increase() is exact across restarts with start times, and misses only what
   // Without start times, the first 100 are missed, and the third run seems to continue from 30.
   const expected = { shop: 385, otlp: 385, openmetrics: 255, text: 255 };
   // `anchored` switches off the extrapolation to the ends of the range.
-  for (const series of ['orders_total', 'classic_seconds_count', 'classic_seconds_bucket{le="0.25"}']) {
+  for (const series of [
+    'orders_total',
+    'ranked_seconds_count',
+    'classic_seconds_count',
+    'classic_seconds_bucket{le="0.25"}',
+  ]) {
     assert.deepEqual(await byJob(prometheus, `increase(${series}[10m] anchored)`), expected, series);
   }
   const native = 'histogram_count(increase(native_seconds[10m] anchored))';

@@ -1,14 +1,15 @@
 import assert from 'node:assert/strict';
-import { after, before, test } from 'node:test';
+import { after, before, type TestContext, test } from 'node:test';
 import { observe, withBaggage } from 'otel-observation';
 import { observeFetch } from 'otel-observation/http';
-import { packages } from '../../scripts/packages.mjs';
-import { type Program, startNode } from '../support/process';
-import { eventually, freePort } from '../support/prometheus';
-import { HOST, type Server, startServer } from '../support/servers/server';
-import { start } from '../support/telemetry';
-import { startBroker } from './kafka-broker';
-import { goProgram, javaClassPath, QUICK_JAVA } from './toolchains';
+import { packages } from '../../../scripts/packages.mjs';
+import { type Program, startNode } from '../../support/process';
+import { eventually, freePort } from '../../support/prometheus';
+import { HOST, type Server, startServer } from '../../support/servers/server';
+import { start } from '../../support/telemetry';
+import { startBroker } from '../kafka/broker';
+import { startSpring } from '../spring';
+import { goProgram } from '../toolchains';
 
 interface Tag {
   key: string;
@@ -32,7 +33,7 @@ interface Trace {
 
 /** Jaeger with its traces in memory. `url` is that of its API. */
 async function startJaeger(otlp: { http: number; grpc: number }): Promise<Server> {
-  const program = goProgram('jaeger', 'github.com/jaegertracing/jaeger/cmd/jaeger');
+  const program = goProgram('jaeger/app', 'github.com/jaegertracing/jaeger/cmd/jaeger');
   const queryGrpc = await freePort();
   const at = (port: number) => ({ endpoint: `${HOST}:${port}` });
   const config = (port: number) => ({
@@ -55,23 +56,6 @@ async function startJaeger(otlp: { http: number; grpc: number }): Promise<Server
     command: (_folder, port) => [program, `--config=yaml:${JSON.stringify(config(port))}`],
     ready: /Everything is ready/,
     url: (port) => `http://${HOST}:${port}/api`,
-  });
-}
-
-function startRelay(broker: Server, tracesUrl: string): Promise<Server> {
-  const java = [...QUICK_JAVA, '-cp', javaClassPath('relay'), 'relay.Relay'];
-  return startServer({
-    name: 'relay',
-    install: 'a JDK, 17 or later',
-    command: (_folder, port) => [
-      'java',
-      ...java,
-      `--server.port=${port}`,
-      `--spring.kafka.bootstrap-servers=${broker.url}`,
-      `--management.opentelemetry.tracing.export.otlp.endpoint=${tracesUrl}`,
-    ],
-    ready: /Started Relay/,
-    url: (port) => `http://${HOST}:${port}`,
   });
 }
 
@@ -108,7 +92,7 @@ const WAREHOUSE = `
   console.log('ready');
 `;
 
-let [jaeger, broker, relay]: Server[] = [];
+let [jaeger, broker]: Server[] = [];
 let warehouse: Program;
 let otlpUrl: string;
 before(async () => {
@@ -116,20 +100,25 @@ before(async () => {
   otlpUrl = `http://${HOST}:${otlp.http}`;
   jaeger = await startJaeger(otlp);
   broker = await startBroker();
-  relay = await startRelay(broker, `${otlpUrl}/v1/traces`);
   const args = [packages('messaging').folder, broker.url, `http://${HOST}:${otlp.grpc}`];
   warehouse = startNode(['--input-type=module', '--eval', WAREHOUSE, ...args], { timeoutMillis: 600_000 });
   await warehouse.waitFor(/ready/);
 });
-after(() => Promise.all([warehouse?.kill(), jaeger?.stop(), broker?.stop(), relay?.stop()]));
+after(() => Promise.all([warehouse?.kill(), jaeger?.stop(), broker?.stop()]));
+
+const startRelay = (t: TestContext) =>
+  startSpring(t, 'jaeger/relay', {
+    'spring.kafka.bootstrap-servers': broker?.url,
+    'management.opentelemetry.tracing.export.otlp.endpoint': `${otlpUrl}/v1/traces`,
+  });
 
 const BAGGAGE = { tenant: 'acme', note: 'café, 100%; a+b=c "x" 😀' };
 
 /** Places an order from this process, and gives what Spring Boot and the warehouse saw. */
-function order() {
+function order(relay: Server) {
   return withBaggage(BAGGAGE, () =>
     observe('order.place', { attributes: { 'order.items': 3 } }, async ({ traceId }) => {
-      const inSpring = await (await observeFetch(fetch)(`${relay?.url}/orders/7`, { method: 'POST' })).json();
+      const inSpring = await (await observeFetch(fetch)(`${relay.url}/orders/7`, { method: 'POST' })).json();
       const [line] = await warehouse.waitFor(new RegExp(`.*${traceId}.*\\n`));
       return { traceId, inSpring, inWarehouse: JSON.parse(line) };
     }),
@@ -140,8 +129,9 @@ const recordOf = (tags: Tag[] = []) => Object.fromEntries(tags.map(({ key, value
 
 for (const protocol of ['http/protobuf', 'http/json'] as const) {
   test(`${protocol}: one trace from Node through Spring Boot and Kafka to Node is whole in Jaeger`, async (t) => {
+    const relay = await startRelay(t);
     const telemetry = await start(t, { serviceName: 'shop', otlp: { url: otlpUrl, protocol, metrics: false } });
-    const { traceId, inSpring, inWarehouse } = await order();
+    const { traceId, inSpring, inWarehouse } = await order(relay);
     assert.equal((await telemetry.flush()).ok, true);
     assert.deepEqual(inSpring, BAGGAGE);
     assert.deepEqual(inWarehouse, { traceId, baggage: { ...BAGGAGE, region: 'Île de France, 1+1=2' }, ok: true });
@@ -198,17 +188,18 @@ for (const protocol of ['http/protobuf', 'http/json'] as const) {
 }
 
 test('a trace that the first service does not sample leaves no span of any service', async (t) => {
+  const relay = await startRelay(t);
   const otlp = { url: otlpUrl, metrics: false } as const;
   process.env.OTEL_TRACES_SAMPLER = 'always_off';
   const unsampling = await start(t, { otlp });
   delete process.env.OTEL_TRACES_SAMPLER;
-  const { traceId, inWarehouse } = await order();
+  const { traceId, inWarehouse } = await order(relay);
   assert.equal(inWarehouse.baggage.note, BAGGAGE.note);
   await unsampling.shutdown();
 
   // Spring Boot exports in order, so a later trace shows that it has nothing left of the first.
   await start(t, { otlp });
-  const later = await order();
+  const later = await order(relay);
   const textOf = async (id: unknown) => (await fetch(`${jaeger?.url}/traces/${id}`)).text();
   await eventually(
     async () => (await textOf(later.traceId)).match(/http post/) ?? undefined,

@@ -3,14 +3,14 @@ import assert from 'node:assert/strict';
 import { after, before, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { observeKafka } from 'otel-observation/messaging';
-import { packages } from '../../scripts/packages.mjs';
-import { newQueueName, ofKind, processed, waitingIn } from '../integration/integrations/messaging/contract';
-import { kafkaContract } from '../integration/integrations/messaging/kafka-contract';
-import { runSamples } from '../integration/integrations/messaging/samples';
-import { capture, countOf, gate, until } from '../integrations/messaging/support';
-import { runModule } from '../support/process';
-import type { Server } from '../support/servers/server';
-import { startBroker } from './kafka-broker';
+import { packages } from '../../../scripts/packages.mjs';
+import { newQueueName, ofKind, processed, waitingIn } from '../../integration/integrations/messaging/contract';
+import { kafkaContract } from '../../integration/integrations/messaging/kafka-contract';
+import { runSamples } from '../../integration/integrations/messaging/samples';
+import { capture, countOf, gate, until } from '../../integrations/messaging/support';
+import { runModule } from '../../support/process';
+import type { Server } from '../../support/servers/server';
+import { startBroker } from './broker';
 
 let broker: Server;
 before(async () => {

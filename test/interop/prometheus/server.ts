@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { TestContext } from 'node:test';
-import { readPage } from '../support/markdown';
-import { type Database, freePort, startDatabase } from '../support/prometheus';
-import { goProgram } from './toolchains';
+import { readPage } from '../../support/markdown';
+import { type Database, freePort, startDatabase } from '../../support/prometheus';
+import { goProgram } from '../toolchains';
 
 /** The job `shop` is the manual's, which asks for protobuf. Two jobs are copies of it that ask for these formats. */
 const TEXT_JOBS = { openmetrics: 'OpenMetricsText1.0.0', text: 'PrometheusText0.0.4' };
@@ -36,7 +36,7 @@ export async function startPrometheus3(t: TestContext, ruleFiles: string[] = [])
     `rule_files: ${JSON.stringify(ruleFiles)}`,
     manual + copies.join(''),
   ].join('\n');
-  const program = goProgram('prometheus', 'github.com/prometheus/prometheus/cmd/prometheus');
+  const program = goProgram('prometheus/app', 'github.com/prometheus/prometheus/cmd/prometheus');
   const prometheus = await startDatabase(program, config, (file, data, address) => [
     ...fromManual(/^prometheus (--.*)/m).split(' '),
     fromManual(/Add `(--web\.[^`]+)`/),
