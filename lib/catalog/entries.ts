@@ -10,6 +10,7 @@ import { ERROR_TYPE } from '../model/tags';
 import type { IntegrationName } from './integrations';
 import type { PlainSpec } from './plain-spec';
 import { Problem } from './problem';
+import { namesOf } from './promql';
 
 export interface Metric {
   readonly name: string;
@@ -18,6 +19,8 @@ export interface Metric {
   readonly family: FamilyType;
   /** A histogram's is the part before `_bucket`, `_sum` and `_count`. */
   readonly prometheus: string;
+  /** The names that a query matches: `prometheus`, and the one that it gets over OTLP. */
+  readonly queried: readonly string[];
   /** The name of the samples with the label `quantile`, for a summary that has percentiles. */
   readonly quantiles: string | undefined;
   /** How many Prometheus series one set of tags makes. */
@@ -31,6 +34,7 @@ export interface Meter {
   /** The key under which it tells errors apart, if it does. */
   readonly errorKey: string | undefined;
   readonly boundaries: readonly number[];
+  readonly isExponential: boolean;
   readonly percentiles: readonly number[];
   /** The meter's own metric comes first. */
   readonly metrics: readonly [Metric, ...Metric[]];
@@ -60,7 +64,7 @@ function meterOf(
   naming: Naming,
 ): Meter {
   const { type } = declaration;
-  const { boundaries, percentiles } = layoutOf(type, declaration.distribution);
+  const { boundaries, exponential, percentiles } = layoutOf(type, declaration.distribution);
   const hasOnlyPercentiles = boundaries.length === 0 && percentiles.length > 0;
   const widths: Record<Statistic, number> = {
     // The buckets, that for +Inf, the sum and the count.
@@ -83,6 +87,7 @@ function meterOf(
       unit,
       family: scraped.type,
       prometheus: scraped.name + scraped.suffix,
+      queried: namesOf({ name, unit, kind, origin }, naming),
       quantiles: hasQuantiles ? scraped.name : undefined,
       width: widths[statistic] + more,
     };
@@ -93,6 +98,7 @@ function meterOf(
     keys,
     errorKey,
     boundaries,
+    isExponential: exponential !== undefined,
     percentiles,
     metrics: metrics.filter(({ width }) => width > 0) as [Metric],
   };
