@@ -52,7 +52,7 @@ function outputOf(files: string[]): Output {
 }
 
 export async function startCollector(t: TestContext, options: CollectorOptions = {}): Promise<Collector> {
-  const [binary, folder] = [goProgram('collector'), folderOutsideCheckout()];
+  const [binary, folder] = [goProgram('collector/app'), folderOutsideCheckout()];
   const ports = { grpc: await freePort(), http: await freePort() };
   const { signals = ['traces', 'metrics', 'logs'] } = options;
   const protocols = {
