@@ -11,9 +11,9 @@ const LONGEST_TURN_MILLIS = 30_000;
 
 export function ignore(): void {}
 
-/** Runs `work` to its end, and lets the event loop turn every few milliseconds. */
-export async function runInSlices<Result>(work: Work<Result>): Promise<Result> {
-  let sliceEnd = performance.now() + SLICE_MILLIS;
+/** Runs `work` to its end, and lets the event loop turn every few milliseconds unless it `isHurried`. */
+export async function runInSlices<Result>(work: Work<Result>, isHurried = false): Promise<Result> {
+  let sliceEnd = isHurried ? Infinity : performance.now() + SLICE_MILLIS;
   for (let steps = 1; ; steps++) {
     const step = work.next();
     if (step.done) return step.value;

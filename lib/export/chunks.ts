@@ -112,6 +112,15 @@ export function sumOf(batch: Batch, part: 'count' | 'length' | 'size'): number {
   return batch.reduce((sum, chunk) => sum + chunk[part], 0);
 }
 
+export function deltasOf(batch: Batch): Chunk[] {
+  return batch.filter(({ head }) => !head.isTotal);
+}
+
+/** How many points, spans or log records the items stand for. */
+export function weightOf(batch: Batch): number {
+  return batch.reduce((sum, { head, count }) => sum + count * (head.weight ?? 1), 0);
+}
+
 /** The bytes of all items, joined. */
 export function bodyOf(batch: Batch): Buffer {
   return Buffer.concat(batch.map(({ bytes, start, end }) => bytes.subarray(start, end)));

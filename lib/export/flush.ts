@@ -6,6 +6,7 @@ import { withDeadline } from '../base/tasks';
 import { warn } from '../base/warnings';
 import { untraced } from '../context/active';
 import { LossError } from './losses';
+import type { Outbox } from './outbox';
 
 /**
  * What `flush` and `shutdown` wait for: a metric reader, or a span or log processor. Its timers and sockets do not
@@ -16,8 +17,8 @@ export interface Flushable {
   readonly name: string;
   /** Why the latest attempt failed, if it is to be tried again. */
   readonly problem?: string | undefined;
-  /** Whether it is in the middle of an export of totals to which the user has given more time than `millis`. */
-  isBusyBeyond?(millis: number): boolean;
+  /** Where its data waits, unless it is an application's processor or a worker's link to its primary. */
+  readonly outbox?: Outbox;
   /** Sends what has been recorded so far, and rejects if any of it did not arrive. The caller waits for `millis`. */
   drain(millis?: number): Promise<void>;
   /** Drains for the last time, and shuts the exporter down. Later calls get the same promise. */
@@ -55,8 +56,6 @@ export function deadlineOf(
 export type FlushStep = 'drain' | 'exit' | 'close';
 
 async function finish(flushable: Flushable, step: FlushStep, millis: number): Promise<string[]> {
-  // An export that is still within its own time-out has not failed, and a program that ends need not hear of it.
-  const isExcused = step === 'exit' && flushable.isBusyBeyond?.(millis);
   try {
     await withDeadline(step === 'close' ? flushable.close(millis) : flushable.drain(millis), millis);
     return [];
@@ -64,7 +63,7 @@ async function finish(flushable: Flushable, step: FlushStep, millis: number): Pr
     const { name, problem } = flushable;
     const failure = messageOf(cause);
     const reason = problem === undefined || failure.includes(problem) ? failure : `${failure}; last: ${problem}`;
-    if (!isExcused && !(cause instanceof LossError)) warnOfFailure(step, name, reason === failure ? cause : reason);
+    if (!(cause instanceof LossError)) warnOfFailure(step, name, reason === failure ? cause : reason);
     return [`${name}: ${reason}`];
   }
 }

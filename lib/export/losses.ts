@@ -11,6 +11,10 @@ const SIGNALS = {
 
 export type LossSignal = keyof typeof SIGNALS;
 
+export function nounOf(signal: LossSignal): string {
+  return SIGNALS[signal].noun;
+}
+
 /** What a flush rejects with when data was lost. A warning has told of the loss already. */
 export class LossError extends Error {}
 

@@ -13,7 +13,7 @@ import { reasonOf } from './causes';
 import { DELTAS } from './chunks';
 import { EXPORT_TIMEOUT_MILLIS } from './flush';
 import { holdSpan } from './held-spans';
-import type { OutboxSettings } from './outbox';
+import type { OutboxSettings } from './outbox-types';
 import type { PushSettings } from './push-exporter';
 import { PushExporter, SUCCESS } from './push-exporter';
 import { scopeMetricsOf } from './sdk-data';

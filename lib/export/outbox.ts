@@ -5,54 +5,14 @@ import { warn } from '../base/warnings';
 import { untraced } from '../context/active';
 import { reasonOf, timeOut } from './causes';
 import type { Batch } from './chunks';
-import { type Chunk, Chunks, sumOf } from './chunks';
-import type { LossReason, LossSignal } from './losses';
+import { type Chunk, Chunks, deltasOf, sumOf, weightOf } from './chunks';
+import type { LossReason } from './losses';
 import { Losses } from './losses';
+import type { Delivery, OutboxSettings } from './outbox-types';
 import { Pace } from './pace';
 import type { Answer, Failure, Transport } from './transport';
 
 export const DEFAULT_TIMEOUT_MILLIS = 10_000;
-
-export interface OutboxSettings {
-  /** What messages call the back end, such as `Wavefront at https://host`. */
-  readonly name: string;
-  readonly signal: LossSignal;
-  /** A function is called when the transport is first needed. */
-  readonly transport: Transport | (() => Transport);
-  /** The bounds on what is waiting or under way. That in bytes follows the memory limit by default. */
-  readonly maxQueueBytes?: number | undefined;
-  readonly maxQueueItems?: number | undefined;
-  /** The setting that raises the bound. */
-  readonly boundSetting: string;
-  /** 4 MB by default. */
-  readonly maxBatchBytes?: number | undefined;
-  readonly maxBatchItems?: number | undefined;
-  /** For one request. */
-  readonly timeoutMillis?: number | undefined;
-  /** The most requests under way at once. 1 by default. */
-  readonly concurrency?: number | undefined;
-  /** 1 second by default. */
-  readonly firstPauseMillis?: number | undefined;
-  /** How long an item waits for its batch to fill. Without this, the outbox sends only while a delivery waits. */
-  readonly delayMillis?: number | undefined;
-}
-
-/** Somebody who waits until the chunks up to a serial have left. */
-export interface Delivery {
-  last: number;
-  /** Asked after each failure, with the number of failures in a row and the pause that follows. */
-  readonly givesUp: (failures: number, pauseMillis: number) => boolean;
-  /** By then its caller has stopped waiting. */
-  readonly expiresAt: number;
-  failures: number;
-  /** The items that it waited for, and those of them that the back end did not take, with the reason. */
-  readonly count: number;
-  failed: number;
-  problem: string | undefined;
-  hasGivenUp: boolean;
-  hasEnded: boolean;
-  end(delivery: Delivery): void;
-}
 
 /** Below this size, an outbox need not know its default bound, which takes time to find. */
 const SMALL_BYTES = 2 ** 20;
@@ -74,10 +34,14 @@ export class Outbox {
   problem: string | undefined = undefined;
   /** When the back end last took a batch, on the monotonic clock. */
   takenAt = 0;
+  /** When an attempt last failed that is to be tried again. */
+  failedAt = 0;
+  /** While this is set, no request begins. */
+  isHeld = false;
   /** Set once it has been stopped. */
   stopped: Error | undefined = undefined;
   #transport: Transport | undefined;
-  readonly #pace: Pace;
+  readonly pace: Pace;
   /** With the wall time at which each request began. */
   readonly #underWay = new Map<Batch, { readonly abort: AbortController; readonly since: number }>();
   #sizeUnderWay = 0;
@@ -100,7 +64,7 @@ export class Outbox {
     const { maxBatchBytes = 4_000_000, concurrency = 1, firstPauseMillis = 1000 } = settings;
     this.settings = settings;
     this.losses = new Losses(settings.signal, settings.name);
-    this.#pace = new Pace(maxBatchBytes, concurrency, firstPauseMillis, () => this.#pump());
+    this.pace = new Pace(maxBatchBytes, concurrency, firstPauseMillis, () => this.#pump());
     if (settings.maxQueueBytes !== undefined) this.#fitBatchesTo(settings.maxQueueBytes);
   }
 
@@ -112,6 +76,11 @@ export class Outbox {
 
   get hasUnsent(): boolean {
     return this.waiting.count + this.#countUnderWay + this.#parked.length > 0;
+  }
+
+  /** How many are under way. */
+  get requests(): number {
+    return this.#underWay.size;
   }
 
   /** Keeps to the bounds, and sees to it that what has been added goes out. */
@@ -148,14 +117,14 @@ export class Outbox {
     this.#deliveries = this.#deliveries.filter(({ expiresAt }) => expiresAt > now);
     if (isRequestScoped) this.#reclaim();
     for (const { batch } of this.#parked.splice(0)) this.waiting.insert(batch.filter(({ head }) => !head.isTotal));
-    this.#pace.hurry();
+    this.pace.hurry();
     this.#due = this.waiting.seal();
     return new Promise((end) => {
       const count = this.waiting.count + this.#countUnderWay;
       const state = { failures: 0, count, failed: 0, problem: undefined, hasGivenUp: false, hasEnded: false };
       const delivery: Delivery = { last: this.#due, givesUp, expiresAt: now + millis, end, ...state };
       this.#deliveries.push(delivery);
-      const { requestedMillis } = this.#pace;
+      const { requestedMillis } = this.pace;
       if (count > 0 && requestedMillis > 0 && givesUp(0, requestedMillis)) this.#giveUp([delivery], this.problem);
       untraced(() => this.#pump());
     });
@@ -165,7 +134,7 @@ export class Outbox {
   stop(reason: Error = new Error('telemetry was shut down')): void {
     this.stopped ??= reason;
     clearTimeout(this.#timer);
-    this.#pace.stop();
+    this.pace.stop();
     const unsent = [...this.#underWay.keys(), ...this.#parked.splice(0).map(({ batch }) => batch)].flat();
     this.#giveUp(this.#deliveries, this.stopped.message);
     for (const { abort } of this.#underWay.values()) abort.abort(this.stopped);
@@ -180,6 +149,14 @@ export class Outbox {
     this.#transport?.close?.();
   }
 
+  /** For the last flush: puts what is parked back in line, and hands over the requests that are under way. */
+  recall(): (readonly [Batch, AbortController])[] {
+    for (const { batch } of this.#parked.splice(0)) this.waiting.insert(batch);
+    return Array.from(this.#underWay, ([batch, { abort }]) => [batch, abort] as const).filter(([batch]) =>
+      this.#land(batch),
+    );
+  }
+
   #later(millis: number, isAllDue: boolean): ReturnType<typeof setTimeout> {
     const pump = (): void => {
       if (isAllDue) [this.#timer, this.#due] = [undefined, this.waiting.seal()];
@@ -192,7 +169,7 @@ export class Outbox {
   /** What is under way cannot be dropped, so it must leave room for what is new. */
   #fitBatchesTo(queueBytes: number): void {
     const { delayMillis, maxBatchBytes = 4_000_000, concurrency = 1 } = this.settings;
-    if (delayMillis !== undefined) this.#pace.mostBytes = Math.min(maxBatchBytes, queueBytes / (2 * concurrency));
+    if (delayMillis !== undefined) this.pace.mostBytes = Math.min(maxBatchBytes, queueBytes / (2 * concurrency));
   }
 
   #setLarge(isLarge: boolean): void {
@@ -230,12 +207,12 @@ export class Outbox {
   #isFilled(): boolean {
     const { delayMillis, maxBatchItems = Infinity, maxQueueItems = Infinity } = this.settings;
     const { size, count } = this.waiting;
-    return delayMillis !== undefined && (size >= this.#pace.bytes || count >= Math.min(maxBatchItems, maxQueueItems));
+    return delayMillis !== undefined && (size >= this.pace.bytes || count >= Math.min(maxBatchItems, maxQueueItems));
   }
 
   #canSend(): boolean {
-    if (this.#pace.isPausing || this.stopped) return false;
-    return this.#underWay.size < this.#pace.requests || (isRequestScoped && this.settings.delayMillis !== undefined);
+    if (this.pace.isPausing || this.isHeld || this.stopped) return false;
+    return this.#underWay.size < this.pace.requests || (isRequestScoped && this.settings.delayMillis !== undefined);
   }
 
   #pump(): void {
@@ -249,7 +226,7 @@ export class Outbox {
 
   async #send(): Promise<void> {
     const { maxBatchItems = Infinity, timeoutMillis = DEFAULT_TIMEOUT_MILLIS } = this.settings;
-    const batch = this.waiting.take(this.#pace.bytes, maxBatchItems);
+    const batch = this.waiting.take(this.pace.bytes, maxBatchItems);
     const abort = new AbortController();
     const timer = unref(setTimeout(() => abort.abort(timeOut(timeoutMillis)), timeoutMillis));
     const [began, witnesses] = [performance.now(), this.#deliveries.slice()];
@@ -269,7 +246,7 @@ export class Outbox {
     this.problem = undefined;
     if (answer.status === 'taken') {
       this.takenAt = performance.now();
-      this.#pace.taken(sumOf(batch, 'length'), (this.takenAt - began) / timeoutMillis, together);
+      this.pace.taken(sumOf(batch, 'length'), (this.takenAt - began) / timeoutMillis, together);
     }
     if (answer.status === 'retry') this.#retry(batch, answer, witnesses, abort.signal.aborted);
     else this.#settle(batch, answer);
@@ -292,10 +269,10 @@ export class Outbox {
   /** In workerd, a request that has ended leaves its batch under way for ever. */
   #reclaim(): void {
     const longAgo = Date.now() - 2 * (this.settings.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS);
-    for (const [batch, { since }] of this.#underWay) if (since < longAgo && this.#land(batch)) this.#putBack(batch);
+    for (const [batch, { since }] of this.#underWay) if (since < longAgo && this.#land(batch)) this.putBack(batch);
   }
 
-  #putBack(batch: Batch): void {
+  putBack(batch: Batch): void {
     const isReplaced = ({ head, serial }: Chunk): boolean => head.isTotal && serial < this.#newest;
     this.waiting.insert(batch.filter((chunk) => !isReplaced(chunk)));
     const replaced = batch.find(isReplaced);
@@ -318,15 +295,15 @@ export class Outbox {
     const hasUsedUpRetries = (each: Delivery): boolean => each.givesUp(each.failures + 1, 0) && !each.givesUp(0, 0);
     if (answer.isSuspect && doubtful.length === 0 && witnesses.some(hasUsedUpRetries))
       return void this.#settle(batch, answer);
-    this.problem = answer.message;
+    [this.problem, this.failedAt] = [answer.message, performance.now()];
     this.#lose(doubtful, 'export_failed', answer.message);
-    this.#putBack(answer.mayHaveArrived ? batch.filter(({ head }) => head.isTotal) : batch);
-    if (hasTimedOut && this.#pace.timedOut(sumOf(batch, 'length'))) {
+    this.putBack(answer.mayHaveArrived ? batch.filter(({ head }) => head.isTotal) : batch);
+    if (hasTimedOut && this.pace.timedOut(sumOf(batch, 'length'))) {
       const fix = 'Smaller ones are sent from now on. If the link is slow, turn compression on or raise timeoutMillis.';
       warn('export-delayed', name, `Requests to ${name} time out. ${fix}`, answer.message);
     }
-    const pauseMillis = this.#pace.pause(answer.retryAfterMillis);
-    if (delayMillis !== undefined && this.#pace.failures > 1) {
+    const pauseMillis = this.pace.pause(answer.retryAfterMillis);
+    if (delayMillis !== undefined && this.pace.failures > 1) {
       const kept = 'What is waiting for it stays queued, and is sent when it recovers.';
       warn('export-delayed', name, `${name} cannot be reached, or is overloaded. ${kept}`, answer.message);
     }
@@ -339,7 +316,7 @@ export class Outbox {
   /** For an answer after which the batch is not tried again as it is. */
   #settle(batch: Batch, answer: Answer): void {
     const count = sumOf(batch, 'count');
-    this.#pace.failures = 0;
+    this.pace.failures = 0;
     for (const delivery of this.#deliveries) delivery.failures = 0;
     if (answer.status === 'taken') {
       const rejected = Math.min(answer.rejected ?? 0, count);
@@ -347,14 +324,14 @@ export class Outbox {
       if (rejected > 0) this.#fail(batch, rejected, answer.message ?? 'it rejected them');
       for (const chunk of batch) chunk.release();
     } else if (answer.status === 'too-large' && count > 1) {
-      this.#pace.tooLarge(sumOf(batch, 'length'));
+      this.pace.tooLarge(sumOf(batch, 'length'));
       this.waiting.insert(batch);
     } else if (
       answer.status === 'too-large' ||
       answer.status === 'refused' ||
       this.settings.delayMillis !== undefined
     ) {
-      this.#pace.requests = 1;
+      this.pace.requests = 1;
       this.#lose(batch, answer.status === 'too-large' ? 'too_large' : 'export_failed', answer.message);
     } else this.#park(batch, answer);
   }
@@ -417,12 +394,4 @@ export class Outbox {
     }
     this.#trim();
   }
-}
-
-function deltasOf(batch: Batch): Chunk[] {
-  return batch.filter(({ head }) => !head.isTotal);
-}
-
-function weightOf(batch: Batch): number {
-  return batch.reduce((sum, { head, count }) => sum + count * (head.weight ?? 1), 0);
 }

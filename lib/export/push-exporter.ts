@@ -20,8 +20,8 @@ import type { MetricInfo, Point, Points } from '../model/point';
 import { isRising } from '../model/point';
 import type { Head } from './chunks';
 import { Chunks, DELTAS, TOTALS } from './chunks';
-import type { OutboxSettings } from './outbox';
 import { DEFAULT_TIMEOUT_MILLIS, Outbox } from './outbox';
+import type { OutboxSettings } from './outbox-types';
 import { pointsOf } from './sdk-data';
 
 /** The instruments that go out as deltas under each of OTel's temporality preferences. */
@@ -65,6 +65,8 @@ export interface PushSettings
   readonly retriesDuring?: readonly ('flush' | 'shutdown')[] | undefined;
   /** The interval under `setup`, for a back end that expects one. The user's own `intervalMillis` wins. */
   readonly intervalMillis?: number | undefined;
+  /** Whether `encode` adds what is in no meter, so that it may have news when no meter has. */
+  readonly hasOwnSources?: boolean;
   /** Called when `setup` takes the exporter. What it returns is called before the last collection. */
   readonly attach?: ((reader: { readonly filters: readonly MeterFilter[] }) => () => void) | undefined;
   /** Writes one collection as items. */

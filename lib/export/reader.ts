@@ -1,4 +1,4 @@
-// The metric readers of `setup`. Each has a cursor for our meters, and gets other libraries' instruments from the SDK.
+// The reader that pushes metrics. It has a cursor for our meters, and gets other libraries' instruments from the SDK.
 import type { Resource } from '@opentelemetry/resources';
 import {
   AggregationTemporality,
@@ -18,41 +18,23 @@ import { Cursor, collect } from '../meters/collect';
 import type { MeterFilter } from '../meters/filters/filter';
 import { meters } from '../meters/global';
 import { requireExponential } from '../meters/refiling';
-import { gather } from '../model/gather';
-import type { Point, Points, Sink } from '../model/point';
+import type { Points, Sink } from '../model/point';
 import { filtering } from './filter-sink';
 import type { FlushableReader } from './flush';
 import { EXPORT_TIMEOUT_MILLIS } from './flush';
 import { pushExporterFor } from './otel-exporters';
+import type { Outbox } from './outbox';
 import type { PushExporter } from './push-exporter';
 import { pointsOf } from './sdk-data';
 import type { Instruments } from './sdk-instruments';
 import { collectInstruments } from './sdk-instruments';
 
-function* collectAll(instruments: Instruments, cursor: Cursor, sink: Sink): Work<number> {
+export function* collectAll(instruments: Instruments, cursor: Cursor, sink: Sink): Work<number> {
   const collection = yield* collect(meters.store, cursor, sink);
   yield instruments.done;
   const scopes = instruments.collected?.scopeMetrics ?? [];
   if (scopes.length > 0) yield* pointsOf(scopes)(sink);
   return collection;
-}
-
-/** Reads totals and classic histograms, when asked. */
-export class PullReader extends MetricReader {
-  private readonly cursor = Object.assign(new Cursor({ histograms: 'explicit' }), { readAt: 0 });
-
-  /** Simultaneous calls share one collection, so treat the result as read-only. */
-  readonly read: () => Promise<Point[]> = sharingRuns(() => untraced(() => gather((sink) => this.points(sink))));
-
-  private *points(sink: Sink): Work {
-    this.cursor.exported = yield* collectAll(collectInstruments(this), this.cursor, sink);
-  }
-
-  protected async onForceFlush(): Promise<void> {}
-
-  protected async onShutdown(): Promise<void> {
-    meters.store.capacity.release(this.cursor);
-  }
 }
 
 export type ReaderSettings = {
@@ -77,9 +59,9 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
   lastRead: Promise<void> = Promise.resolve();
   private readonly settings: ReaderSettings;
   /** The exporter itself if it is one of ours, and otherwise what stands in front of it. */
-  private readonly pusher: PushExporter;
+  readonly pusher: PushExporter;
   private readonly resource: Resource;
-  private readonly cursor: Cursor;
+  readonly cursor: Cursor;
   private readonly filter: ((points: Points) => Points) | undefined;
   /** Settles when the reader whose deltas this one continues has read for the last time. */
   private inherited: Promise<void> | undefined;
@@ -89,8 +71,15 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
   private closed: Promise<void> | undefined;
   private isAbandoned = false;
   private pushes = 0;
+  /** The latest collection, which may be under way. The last flush finishes it. */
+  collecting: Work<number> | undefined;
+  /** Set while collections must not let the event loop turn. */
+  isHurried = false;
   /** Collects into the outbox, and gives the number of the collection. */
-  private readonly enqueue = sharingRuns(() => untraced(() => runInSlices(this.collectIntoOutbox())));
+  readonly enqueue: () => Promise<number> = sharingRuns(() => {
+    this.collecting = this.collectIntoOutbox(collectInstruments);
+    return untraced(() => runInSlices(this.collecting as Work<number>, this.isHurried));
+  });
   private readonly inTurn = takingTurns();
 
   constructor(settings: ReaderSettings, resource: Resource) {
@@ -129,11 +118,8 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
     return this.pusher.outbox.problem;
   }
 
-  isBusyBeyond(millis: number): boolean {
-    const isOwn = this.pusher === this.settings.exporter;
-    return (
-      isOwn && this.cursor.deltas === undefined && this.pushes > 0 && (this.pusher.settings.timeoutMillis ?? 0) > millis
-    );
+  get outbox(): Outbox {
+    return this.pusher.outbox;
   }
 
   start(): void {
@@ -194,12 +180,12 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
       await withDeadline(this.close(), setting('OTEL_METRIC_EXPORT_TIMEOUT') ?? EXPORT_TIMEOUT_MILLIS);
   }
 
-  private *collectIntoOutbox(): Work<number> {
+  *collectIntoOutbox(read: (reader: MetricReader) => Instruments): Work<number> {
     if (this.inherited !== undefined) yield this.inherited;
     this.inherited = undefined;
     let collection = 0;
     const { cursor } = this;
-    const instruments = collectInstruments(this);
+    const instruments = read(this);
     yield instruments.done;
     const points: Points = function* (sink) {
       collection = yield* collectAll(instruments, cursor, sink);

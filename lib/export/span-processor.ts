@@ -6,8 +6,8 @@ import { withDeadline } from '../base/tasks';
 import type { Chunks } from './chunks';
 import type { Flushable } from './flush';
 import { EXPORT_TIMEOUT_MILLIS } from './flush';
-import type { OutboxSettings } from './outbox';
 import { Outbox } from './outbox';
+import type { OutboxSettings } from './outbox-types';
 import type { Transport } from './transport';
 
 /** What spans and log records have in common: each is queued as it ends, and goes out unasked. */

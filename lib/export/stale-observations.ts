@@ -2,7 +2,14 @@
 // SDK for JavaScript goes on reporting all that they ever observed, and after 2,000 sets of attributes takes no new
 // one. No option changes that, so this file reaches into the SDK, whose version is fixed.
 import type { Attributes, HrTime } from '@opentelemetry/api';
-import { AggregationTemporality, InstrumentType, type MetricReader } from '@opentelemetry/sdk-metrics';
+import {
+  AggregationTemporality,
+  InstrumentType,
+  type MetricData,
+  type MetricReader,
+  type ResourceMetrics,
+  type ScopeMetrics,
+} from '@opentelemetry/sdk-metrics';
 
 interface Accumulation {
   startTime: HrTime;
@@ -20,12 +27,16 @@ interface Storage {
   readonly _instrumentDescriptor: { readonly type: InstrumentType };
   readonly _deltaMetricStorage: { _activeCollectionStorage: Accumulations; _cumulativeMemoStorage: Accumulations };
   readonly _temporalMetricStorage: { readonly _reportHistory: Map<Collector, { accumulations: Accumulations }> };
-  collect(collector: Collector, time: HrTime): unknown;
+  collect(collector: Collector, time: HrTime): MetricData | undefined;
 }
 
 export interface Collector {
   readonly _sharedState: {
-    readonly meterSharedStates: Map<string, { metricStorageRegistry: { getStorages(of: Collector): Storage[] } }>;
+    readonly resource: ResourceMetrics['resource'];
+    readonly meterSharedStates: Map<
+      string,
+      { metricStorageRegistry: { getStorages(of: Collector): Storage[] }; _instrumentationScope: ScopeMetrics['scope'] }
+    >;
   };
 }
 

@@ -1,6 +1,9 @@
 // What an outbox needs from a back end: a way to send one batch, and its answer.
 
+import type { Fixes } from './causes';
 import type { Batch } from './chunks';
+import type { Job } from './exit/jobs';
+import type { ConnectionOptions, HttpResponse } from './http/request';
 
 export type Taken = {
   readonly status: 'taken';
@@ -29,10 +32,38 @@ export type Failure = {
 
 export type Answer = Taken | Failure;
 
+/**
+ * The signal of one request. The transport sets `hasLeft`, to tell whether the system has been given all of the request.
+ * Until then the back end cannot have it, so it is safe to send again.
+ */
+export type RequestSignal = AbortSignal & { hasLeft?: () => boolean };
+
+/** How the requests to a back end over HTTP are made, and what their answers mean. */
+export interface RequestOptions extends ConnectionOptions {
+  /** `'POST'` by default. */
+  readonly method?: string | undefined;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** `'none'` by default. */
+  readonly compression?: 'gzip' | 'none' | undefined;
+  readonly fixes?: Fixes | undefined;
+  /** What an answer means, or `undefined` for its usual meaning. */
+  resultOf?(response: HttpResponse): Answer | undefined;
+}
+
+/** What became of a job. `response` is there if it was a request over HTTP that got one. */
+export type Reply = { readonly answer: Answer; readonly response?: HttpResponse | undefined };
+
+/** Sends one batch without the event loop: it yields each job for the exit thread, and is resumed with the reply. */
+export type Errand<Result = Answer> = Generator<Job, Result, Reply>;
+
 /** Its sockets and timers must not keep the process alive. */
 export interface Transport {
   /** Must settle soon after `signal` is aborted. A rejection counts as `retry`. */
-  send(batch: Batch, signal: AbortSignal): Promise<Answer>;
+  send(batch: Batch, signal: RequestSignal): Promise<Answer>;
+  /** Like `send`, for a process that is ending. A transport that has none needs the event loop. */
+  sendAtExit?: ((batch: Batch) => Errand) | undefined;
+  /** Asks for what `sendAtExit` cannot wait for. Gives a promise if it has no earlier answer to fall back on. */
+  prepareForExit?(): Promise<unknown> | undefined;
   /** Releases its connections. */
   close?(): void;
   /** Set when the transport is an application's exporter, which has its own `forceFlush` and `shutdown`. */

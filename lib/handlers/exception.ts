@@ -1,3 +1,4 @@
+import type { HrTime, Span } from '@opentelemetry/api';
 import { classNameOf, DEEPEST_CAUSE, messageOf, ownMessageOf, substituteOf } from '../base/errors';
 import { redact } from '../base/redact';
 import { cut } from '../base/text';
@@ -60,4 +61,12 @@ export function exceptionAttributes(thrown: unknown): Record<string, string> {
   const attributes = { 'exception.type': classNameOf(thrown), 'exception.message': exceptionMessageOf(thrown) };
   const hasStack = typeof thrown === 'object' && thrown !== null;
   return hasStack ? { ...attributes, 'exception.stacktrace': stackOf(thrown) } : attributes;
+}
+
+/** The errors that a span has, so that one which goes on to end the process is not told of in a second trace. */
+export const tracedErrors: WeakSet<object> = new WeakSet();
+
+export function addException(span: Span, thrown: unknown, time: HrTime | undefined): void {
+  span.addEvent('exception', exceptionAttributes(thrown), time);
+  if (typeof thrown === 'object' && thrown !== null) tracedErrors.add(thrown);
 }

@@ -23,7 +23,7 @@ import type {
   ObservationKind,
   WritableContext,
 } from '../observation/types';
-import { exceptionAttributes, exceptionMessageOf } from './exception';
+import { addException, exceptionMessageOf } from './exception';
 
 export interface TracingHandlerOptions {
   /** The global one by default, whenever it is registered. */
@@ -97,11 +97,7 @@ class TracingHandler implements ObservationHandler<Started | undefined> {
   }
 
   onError(context: ObservationContext, started: Started | undefined): void {
-    started?.span.addEvent(
-      'exception',
-      exceptionAttributes(context.error),
-      hrTimeOf(context.anchor, context.time.now()),
-    );
+    if (started) addException(started.span, context.error, hrTimeOf(context.anchor, context.time.now()));
   }
 
   onStop(context: ObservationContext, started: Started | undefined): void {

@@ -17,7 +17,7 @@ import { isRecord, requireOption } from '../base/options';
 import { OTLP_CHECKS } from '../export/otlp/options';
 import { PROMETHEUS_CHECKS } from '../export/prometheus/options';
 import { ALL_CONVENTIONS } from '../model/naming';
-import { isCatchableSignal } from './exit';
+import { isCatchableSignal } from './exit/signals';
 import type { ClusterOptions, KeepTracesOptions, MetricExporterOptions, SetupOptions } from './options';
 
 const CLUSTER: Checks<Omit<ClusterOptions, 'isImplied'>> = { timeoutMillis: millis, socket: text };

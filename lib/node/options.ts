@@ -95,12 +95,12 @@ export interface SetupOptions {
   limits?: Partial<Limits> | undefined;
   /** Receives the warnings, in place of standard error. */
   onWarning?: WarningHandler | undefined;
-  /** The deadline of `flush` and `shutdown`. 10 seconds by default. */
+  /** The deadline of `flush`, `shutdown` and the flush at exit. 10 seconds by default. */
   flushTimeoutMillis?: number | undefined;
-  /** `false` leaves out the flush that happens when the process has run out of work. */
+  /** `false` leaves out the flush that happens when the process runs out of work, calls `process.exit()` or crashes. */
   flushOnExit?: boolean | undefined;
   /**
-   * Signals, such as `['SIGTERM', 'SIGINT']`, at which telemetry shuts down before the signal ends the process.
+   * Signals, such as `['SIGTERM', 'SIGINT']`, at which what waits is sent before the signal ends the process.
    * If the application listens for the signal too, telemetry only flushes, and the application decides when to end.
    */
   shutdownOn?: readonly `SIG${string}`[] | undefined;

@@ -5,7 +5,7 @@ import { setting } from '../base/environment';
 import type { FlushableReader } from '../export/flush';
 import type { OtlpLoggerProvider } from '../export/otlp/logs/provider';
 import type { ScrapeAddress } from '../export/prometheus/server';
-import { PullReader } from '../export/reader';
+import { PullReader } from '../export/pull-reader';
 import type { Point } from '../model/point';
 import type { Cluster } from './cluster';
 import { loggerProviderOf, readersOf, scrapeAddressOf, spanProcessorsOf } from './destinations';

@@ -31,9 +31,9 @@ function start(): (() => void)[] {
 const undos = shared('register', () => (isApplication() ? start() : []));
 
 /**
- * Sends what has been recorded, and undoes what loading `otel-observation/register` did. Await it before
- * `process.exit()`, which gives telemetry no time to leave. A process that ends by itself or by `SIGTERM` or `SIGINT`
- * does not need it. Never rejects, and resolves to `undefined` if nothing was set up.
+ * Sends what has been recorded, and undoes what loading `otel-observation/register` did. A process that is
+ * about to end does not need it, since what waits is sent then anyway. Its result tells whether everything has
+ * arrived. Never rejects, and resolves to `undefined` if nothing was set up.
  *
  * @example
  * ```js

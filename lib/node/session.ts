@@ -6,7 +6,7 @@ import { untraced } from '../context/active';
 import type { Flushable, FlushStep } from '../export/flush';
 import { deadlineOf, finishAll } from '../export/flush';
 import type { Scraping } from '../export/prometheus';
-import { flushOnExit, shutDownOn } from './exit';
+import { watchEndings } from './exit';
 import type { SetupOptions } from './options';
 import { createProviders, type Providers } from './providers';
 import { registrations } from './registrations';
@@ -17,16 +17,17 @@ import type { FlushOptions, FlushResult, Telemetry } from './telemetry';
 export class Session {
   /** Rejects after undoing everything. */
   readonly ready: Promise<Telemetry>;
-  private readonly options: SetupOptions;
+  readonly options: SetupOptions;
+  flushables: readonly Flushable[] = [];
   private readonly undos: (() => void)[] = [];
   private readonly shutdownListeners = new Set<() => void>();
   private restoreWarnings: (() => void) | undefined;
-  private flushables: readonly Flushable[] = [];
+  private stopWatching: (() => void) | undefined;
   private providers: Providers | undefined;
   /** Set by `shutdown`. Only its first call closes. */
   private close: (() => Promise<FlushResult>) | undefined;
   private ended: Promise<FlushResult> | undefined;
-  private hasFailed = false;
+  private isReleased = false;
 
   constructor(options: SetupOptions, port: PortRules) {
     this.options = options;
@@ -35,7 +36,7 @@ export class Session {
 
   /** False from the moment that it fails or `shutdown` is called. */
   get isRunning(): boolean {
-    return !this.hasFailed && this.close === undefined;
+    return !this.isReleased && this.close === undefined;
   }
 
   /** Makes room for the next setup at once, whatever this one is in the middle of. Its exports go on. */
@@ -58,27 +59,15 @@ export class Session {
       untraced(() => {
         for (const undo of registrations(options, providers)) this.undos.push(undo);
       });
+      if (!isRequestScoped) this.stopWatching = watchEndings(this, providers);
       const scraping = await untraced(() => openScraping(options, providers, port));
       this.onShutdown(scraping.close);
       if (this.isRunning) await untraced(() => Promise.all(readers.map((reader) => reader.start())));
-      const telemetry = this.telemetryOf(providers, scraping);
-      if (!isRequestScoped) this.watchExit(providers, telemetry);
-      return telemetry;
+      return this.telemetryOf(providers, scraping);
     } catch (error) {
-      this.hasFailed = true;
-      this.notifyOfShutdown();
       this.release();
       throw error;
     }
-  }
-
-  private watchExit(providers: Providers, telemetry: Telemetry): void {
-    const { flushOnExit: isFlushed = true, shutdownOn } = this.options;
-    // A worker process runs out of work only once its primary is out of reach, and a thread reports by itself.
-    const exporting = this.flushables.filter((flushable) => flushable !== providers.cluster?.uplink);
-    if (isFlushed && exporting.length > 0)
-      this.onShutdown(flushOnExit(() => this.finish(providers, exporting, 'exit')));
-    if (shutdownOn) this.onShutdown(shutDownOn(shutdownOn, telemetry));
   }
 
   private telemetryOf(providers: Providers, scraping: Scraping): Telemetry {
@@ -94,14 +83,14 @@ export class Session {
         if (!this.isRunning) throw new Error('otel-observation: scrape() was called after shutdown().');
         return scraping.scraper().whole(accept);
       },
-      flush: (options) => this.ended ?? this.finish(providers, this.flushables, 'drain', options),
+      flush: (options) => this.ended ?? this.finish(providers, 'drain', options),
       shutdown,
       onShutdown: (undo) => this.onShutdown(undo),
       [Symbol.asyncDispose]: async () => void (await shutdown()),
     };
   }
 
-  private onShutdown(undo: () => void): () => void {
+  onShutdown(undo: () => void): () => void {
     const listener = (): void => undoAll([undo])();
     if (this.isRunning) this.shutdownListeners.add(listener);
     else listener();
@@ -113,15 +102,10 @@ export class Session {
     this.shutdownListeners.clear();
   }
 
-  private async finish(
-    { tracing }: Providers,
-    flushables: readonly Flushable[],
-    step: FlushStep,
-    options?: FlushOptions,
-  ): Promise<FlushResult> {
+  private async finish({ tracing }: Providers, step: FlushStep, options?: FlushOptions): Promise<FlushResult> {
     // `waitUntil(flush())` is often called from within the request's own observation, which must stop first.
     if (isRequestScoped && step === 'drain') await nextTurn();
-    const failures = await finishAll(flushables, step, deadlineOf(options, this.options.flushTimeoutMillis));
+    const failures = await finishAll(this.flushables, step, deadlineOf(options, this.options.flushTimeoutMillis));
     if (step === 'close') this.release();
     return { ok: failures.length === 0, failures, droppedSpans: tracing?.droppedSpans() ?? 0 };
   }
@@ -137,7 +121,7 @@ export class Session {
   }
 
   private async closeAll(providers: Providers, options: FlushOptions | undefined): Promise<FlushResult> {
-    const finished = this.finish(providers, this.flushables, 'close', options);
+    const finished = this.finish(providers, 'close', options);
     // The last reading needs the common tags and the runtime meters, so they stay until it is done.
     void Promise.all(providers.readers.map((reader) => reader.lastRead)).then(() => this.unregister());
     const result = await finished;
@@ -149,7 +133,11 @@ export class Session {
     undoAll(this.undos)();
   }
 
-  private release(): void {
+  /** Undoes all at once, and gives up on what has not been sent. */
+  release(): void {
+    this.isReleased = true;
+    this.notifyOfShutdown();
+    this.stopWatching?.();
     this.unregister();
     undoAll(this.flushables.map((flushable) => () => flushable.abandon()))();
     this.restoreWarnings?.();

@@ -60,6 +60,13 @@ export async function flushCurrent(): Promise<void> {
   await latest.session?.ready.then(({ flush }) => flush(), ignore);
 }
 
+/** The latest setup once it is ready, unless it has been shut down. Never rejects. */
+export async function runningSession(): Promise<Session | undefined> {
+  const { session } = latest;
+  await session?.ready.catch(ignore);
+  return session?.isRunning ? session : undefined;
+}
+
 /** Shuts the latest setup down, if there is one. Never rejects. */
 export async function shutdownCurrent(options?: FlushOptions): Promise<FlushResult | undefined> {
   return (await latest.session?.ready.catch(ignore))?.shutdown(options);

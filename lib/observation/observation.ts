@@ -38,6 +38,10 @@ export function observationIn(context: Context): LiveObservation | undefined {
   return context === ROOT_CONTEXT ? undefined : (context.getValue(OBSERVATION_KEY) as LiveObservation | undefined);
 }
 
+/** Where a running span has its entry in a list, if one is kept. The entry is told of the span's observation. */
+export const RUNNING: unique symbol = Symbol.for('otel-observation.running.v3');
+export type MarkedSpan<Entry = { observation: LiveObservation | undefined }> = { [RUNNING]?: Entry | undefined };
+
 /** Where an observation gets its time and its sites: its registry. */
 export type Home = { readonly time: TimeSource; siteOf(name: string, spec: ObservationSpec | undefined): Site };
 
@@ -137,6 +141,15 @@ export class LiveObservation implements Observation {
     context.startTime = context.time.now();
     this.#states = startHandlers(extensions.handlers, context, false);
     this.scope = ContextScope.over(context.outerContext, this, context.span);
+    const running = (context.span as MarkedSpan | undefined)?.[RUNNING];
+    if (running !== undefined) running.observation = this;
+  }
+
+  /** Brings the context's names, tags and attributes up to date while it runs. No handler hears of it. */
+  describe(): void {
+    this.#publish();
+    if (this.#said !== undefined) this.#ask(this.#said);
+    this.#signal(undefined);
   }
 
   get isMuted(): boolean {
@@ -301,7 +314,7 @@ export class LiveObservation implements Observation {
     else deferAttributes(context, deferred);
   }
 
-  #signal(signal: ObservationEvent | 'onError'): void {
+  #signal(signal: ObservationEvent | 'onError' | undefined): void {
     const { filters } = this.#extensions;
     const deferred = this.#changes > MANY_CHANGES ? () => this.#allAttributes() : undefined;
     this.#publish(deferred);
@@ -311,7 +324,7 @@ export class LiveObservation implements Observation {
     } finally {
       callbacks.depth--;
     }
-    this.#notify(signal);
+    if (signal !== undefined) this.#notify(signal);
   }
 
   #notify(signal: Parameters<typeof notifyHandlers>[3]): void {

@@ -3,6 +3,7 @@
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'rolldown';
+import { exitThreadAsText } from './exit-thread.mjs';
 import {
   common,
   dist,
@@ -73,7 +74,7 @@ export async function writeCommonJs() {
     input: inputsOf([...entryPoints, ...programs]),
     platform: 'node',
     external: (specifier) => isBuiltin(specifier) || isInstalled(specifier),
-    plugins: [sdkAsModules, keepLazy, findGroups, copyApi],
+    plugins: [sdkAsModules, keepLazy, findGroups, copyApi, exitThreadAsText],
     output: {
       dir: dist,
       format: 'cjs',

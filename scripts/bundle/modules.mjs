@@ -3,6 +3,7 @@
 import { isBuiltin } from 'node:module';
 import { basename, join } from 'node:path';
 import { build } from 'rolldown';
+import { exitThreadAsText } from './exit-thread.mjs';
 import { common, dist, entryPoints, inputsOf, isInstalled, nameOf, sourceOf, specifierOf, write } from './layout.mjs';
 import { sdkAsModules } from './sdk.mjs';
 
@@ -98,7 +99,7 @@ export async function writeModules(core, exportsOf) {
     build({
       ...options,
       input: Object.fromEntries(others.map((name) => [flat(name), sourceOf(name)])),
-      plugins: [sdkAsModules, builtinsFromPlatform, linkTo(core), importWhatIsOutside(() => false)],
+      plugins: [sdkAsModules, builtinsFromPlatform, linkTo(core), importWhatIsOutside(() => false), exitThreadAsText],
       output: { ...output, comments, dir: parts },
     }),
   ]);

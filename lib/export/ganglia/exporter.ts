@@ -4,7 +4,7 @@ import { BACK_END_CHECKS, type BackEndOptions, deliveryOf } from '../flat/option
 import { flattener } from '../flat/series';
 import { addressOf, prefixOf, SOCKET_CHECKS, workerTags } from '../flat/socket-options';
 import { dottedWord } from '../flat/spelling';
-import { UdpTransport } from '../flat/udp';
+import { udpTransport } from '../flat/udp';
 import { PushExporter } from '../push-exporter';
 import { announcer, gangliaDialect, packetsOf } from './packets';
 
@@ -52,7 +52,7 @@ export class GangliaExporter extends PushExporter {
       noun: 'values',
       encode: (points, resource, into) =>
         flatten(points, resource, announcer(into, { dialect, prefix, group, host: dottedWord(hostname()) })),
-      transport: new UdpTransport({
+      transport: udpTransport({
         name,
         host,
         port,

@@ -1,5 +1,6 @@
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import type { Socket } from 'node:net';
+import type { RequestSignal } from '../transport';
 import { routeTo, tunnel, viaProxy } from './proxy';
 import type { ConnectionOptions, HttpClient, HttpRequest, HttpResponse } from './request';
 
@@ -40,11 +41,23 @@ function read(response: IncomingMessage, most: HttpRequest['bodyLimits']): Promi
   });
 }
 
-function answerTo(request: ClientRequest, { url, body, bodyLimits, onConnect }: HttpRequest): Promise<HttpResponse> {
+/** Node's public counts lag a turn behind for TLS, so this asks the queue of the TCP handle itself. */
+function hasUnwritten(socket: Socket): boolean {
+  const handle = Reflect.get(socket, '_handle');
+  return (handle?._parent ?? handle)?.writeQueueSize > 0;
+}
+
+function answerTo(request: ClientRequest, given: HttpRequest): Promise<HttpResponse> {
+  const { url, body, bodyLimits } = given;
+  const signal: RequestSignal = given.signal;
   return new Promise((resolve, reject) => {
     let hasAnswer = false;
     request
       .on('socket', (socket: Socket) => {
+        const onConnect = (): void => {
+          given.onConnect();
+          signal.hasLeft = () => !hasUnwritten(socket);
+        };
         socket.unref?.();
         if (!socket.connecting) onConnect();
         else socket.once(url.protocol === 'https:' ? 'secureConnect' : 'connect', onConnect);

@@ -1,29 +1,17 @@
 import { isRequestScoped } from '../../base/platform';
 import { untilAborted } from '../../base/tasks';
-import type { Fixes } from '../causes';
 import type { Batch } from '../chunks';
 import { bodyOf } from '../chunks';
-import type { Answer, Transport } from '../transport';
+import type { Answer, Errand, RequestOptions, Transport } from '../transport';
 import { connectionFailure, retryAfterMillisOf, usualResultOf } from './answers';
 import { basicCredentialsOf } from './credentials';
 import type { ConnectionOptions, HttpClient, HttpResponse } from './request';
 
-type HeaderValues = Readonly<Record<string, string>>;
-
-export interface HttpTransportOptions extends ConnectionOptions {
+export interface HttpTransportOptions extends RequestOptions {
   /** A function may choose the path and query, but not the server. */
   readonly url: string | ((batch: Batch) => string);
-  /** `'POST'` by default. */
-  readonly method?: string | undefined;
-  /** A function is asked before each request. */
-  readonly headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>) | undefined;
-  /** `'none'` by default. */
-  readonly compression?: 'gzip' | 'none' | undefined;
-  readonly fixes?: Fixes | undefined;
   /** The items one after another by default. */
   body?(batch: Batch): string | Uint8Array;
-  /** What an answer means, or `undefined` for its usual meaning. */
-  resultOf?(response: HttpResponse): Answer | undefined;
 }
 
 /** An answer's status says nearly all, and its body might never end. */
@@ -38,7 +26,10 @@ function clientFor(options: ConnectionOptions): HttpClient {
 }
 
 /** Makes requests to one server. It loads nothing, and connects to nothing, before the first. */
-export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>): {
+export function httpRequests(
+  options: RequestOptions,
+  renewedHeaders?: () => Promise<RequestOptions['headers']>,
+): {
   send(url: string, content: string | Uint8Array, signal: AbortSignal): Promise<Answer>;
   close(): void;
 } {
@@ -52,7 +43,7 @@ export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>
       const isGzip = options.compression === 'gzip';
       const headers = {
         ...(authorization && { authorization }),
-        ...(typeof options.headers === 'function' ? await untilAborted(options.headers(), signal) : options.headers),
+        ...(renewedHeaders ? await untilAborted(renewedHeaders(), signal) : options.headers),
         ...(isGzip && { 'content-encoding': 'gzip' }),
       };
       const bytes = typeof content === 'string' ? Buffer.from(content) : content;
@@ -84,8 +75,14 @@ export function httpRequests(options: Omit<HttpTransportOptions, 'url' | 'body'>
 }
 
 /** Sends each batch in one request. */
-export function httpTransport(options: HttpTransportOptions): Transport {
+export function httpTransport(options: HttpTransportOptions): Transport & { sendAtExit(batch: Batch): Errand } {
   const { url, body = bodyOf } = options;
   const { send, close } = httpRequests(options);
-  return { send: (batch, signal) => send(typeof url === 'string' ? url : url(batch), body(batch), signal), close };
+  const urlOf = (batch: Batch): string => (typeof url === 'string' ? url : url(batch));
+  const atExit = () => require('../exit/http-errand') as typeof import('../exit/http-errand');
+  return {
+    send: (batch, signal) => send(urlOf(batch), body(batch), signal),
+    sendAtExit: (batch) => atExit().requestAtExit(options, urlOf(batch), body(batch)),
+    close,
+  };
 }

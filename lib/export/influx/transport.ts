@@ -69,6 +69,13 @@ export function influxTransport(url: URL, options: InfluxOptions): Transport {
       // A point that arrives twice replaces itself, so even a delta can be sent again when its fate is unknown.
       return result.status === 'retry' ? { ...result, mayHaveArrived: false } : result;
     },
+    *sendAtExit(batch) {
+      const result = yield* writes.sendAtExit(batch);
+      const isMissing = result === NOT_FOUND && database !== undefined && createDatabase;
+      return isMissing && (yield* creation.sendAtExit([])).status === 'taken'
+        ? yield* writes.sendAtExit(batch)
+        : result;
+    },
     close() {
       writes.close?.();
       creation.close?.();

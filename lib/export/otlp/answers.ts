@@ -4,8 +4,9 @@ import { cut } from '../../base/text';
 import type { Fixes } from '../causes';
 import { answered, isBlocking, misleadingResultOf, RAISE_LIMIT } from '../http/answers';
 import type { HttpResponse } from '../http/request';
-import type { Answer, Taken } from '../transport';
+import type { Answer, RequestOptions, Taken } from '../transport';
 import { FieldReader } from './encoding/reader';
+import type { Endpoint } from './endpoint';
 
 /** Sends one encoded request. */
 export interface Channel {
@@ -30,7 +31,7 @@ export const TLS_FIXES: Fixes = {
   clientCertificate: 'give a certificate that it trusts in otlp.tls.cert and otlp.tls.key',
 };
 
-export const HTTP_FIXES: Fixes = {
+const HTTP_FIXES: Fixes = {
   ...TLS_FIXES,
   noHttp1: "this may be a gRPC port, so use the HTTP port (usually 4318), or set otlp.protocol to 'grpc'",
   closed: 'it may be restarting, but if this lasts, it may expect https://, or gRPC, which otlp.protocol chooses',
@@ -94,7 +95,7 @@ export function retryInfoMillisOf(status: Uint8Array): number | undefined {
 }
 
 /** What an answer over HTTP means. */
-export function answerOfHttp(response: HttpResponse, sentJson: boolean): Awaited<ReturnType<Channel['send']>> {
+function answerOfHttp(response: HttpResponse, sentJson: boolean): Awaited<ReturnType<Channel['send']>> {
   const { status, body, contentType, retryAfter } = response;
   const misleading = misleadingResultOf(response);
   if (misleading !== undefined) return misleading;
@@ -111,4 +112,20 @@ export function answerOfHttp(response: HttpResponse, sentJson: boolean): Awaited
   // A collector answers a permanent error with 500 and a reason. Without one, the answer may be a proxy's.
   if (remark !== undefined) return { status: 'refused', message: answered(status, remark, '') };
   return { status: status === 400 ? 'refused' : 'unexplained', message: answered(status) };
+}
+
+export function tooLarge(request: Uint8Array): Answer {
+  return { status: 'too-large', message: `${request.length} bytes are more than otlp.maxRequestBytes` };
+}
+
+/** For requests to an endpoint over HTTP. Its own headers go beneath these. */
+export function httpOptionsOf(endpoint: Endpoint): RequestOptions {
+  const isJson = endpoint.protocol === 'http/json';
+  return {
+    ...endpoint,
+    fixes: HTTP_FIXES,
+    headers: { 'content-type': isJson ? 'application/json' : 'application/x-protobuf' },
+    resultOf: (response) =>
+      response.status === 200 && response.body.length === 0 ? { status: 'taken' } : answerOfHttp(response, isJson),
+  };
 }

@@ -1,13 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { isHttpUrl } from '../../base/checks';
 import { ignoreVariable, otlpSetting, type Signal, variable } from '../../base/environment';
-import { warn } from '../../base/warnings';
-import { decodedOrAsTyped } from '../http/credentials';
 import type { ConnectionOptions } from '../http/request';
-import { type OtlpOptions, plainHeaders } from './options';
+import { type HeaderSource, headerSourceOf } from './headers';
+import type { OtlpOptions } from './options';
 
 /** Where one signal goes and how: the options and the environment variables together, with their defaults. */
-export interface Endpoint extends ConnectionOptions {
+export interface Endpoint extends ConnectionOptions, HeaderSource {
   readonly signal: Signal;
   /** The URL without its secrets, for messages. */
   readonly name: string;
@@ -17,9 +16,6 @@ export interface Endpoint extends ConnectionOptions {
   /** `undefined` unless the user has set it. */
   readonly timeoutMillis: number | undefined;
   readonly maxRequestBytes: number;
-  /** Whether asking again may give other headers. */
-  readonly renewsHeaders: boolean;
-  headers(): Promise<Record<string, string>>;
 }
 
 export const SIGNAL_OPTIONS = {
@@ -53,33 +49,6 @@ function urlOf(signal: Signal, options: OtlpOptions, isGrpc: boolean): URL | und
   return name === own ? new URL(given) : under(given, signal);
 }
 
-/** Even the part before a `=` may be a secret, so a warning tells only the position. */
-function headersOfVariable(name: string): Record<string, string> {
-  const all: Record<string, string> = {};
-  for (const [index, pair] of (variable(name) ?? '').split(',').entries()) {
-    if (pair.trim() === '') continue;
-    const [, key = '', value = ''] = /^([^=]*)=(.*)$/s.exec(pair) ?? [];
-    try {
-      Object.assign(all, plainHeaders([[decodedOrAsTyped(key.trim()), decodedOrAsTyped(value.trim())]], name));
-    } catch {
-      const fix = 'Write name=value, with commas between the headers, and %2C for a comma in a value.';
-      warn('invalid-variable', name, `Header number ${index + 1} of ${name} is ignored. ${fix}`);
-    }
-  }
-  return all;
-}
-
-function headersOf(signal: Signal, { headers = {}, tracesHeaders = {} }: OtlpOptions): Endpoint['headers'] {
-  const [own, general] = variableNames(signal, 'HEADERS').map(headersOfVariable);
-  const fixed = { 'user-agent': 'otel-observation', ...general, ...own };
-  const last = signal === 'TRACES' ? plainHeaders(tracesHeaders, 'otlp.tracesHeaders') : {};
-  if (typeof headers === 'function') {
-    return async () => ({ ...fixed, ...plainHeaders(await headers(), 'the result of otlp.headers'), ...last });
-  }
-  const all = { ...fixed, ...plainHeaders(headers, 'otlp.headers'), ...last };
-  return async () => all;
-}
-
 function fileOfVariable(signal: Signal, setting: string): Buffer | undefined {
   for (const name of variableNames(signal, setting)) {
     const path = variable(name);
@@ -105,8 +74,7 @@ export function endpointOf(signal: Signal, options: OtlpOptions): Endpoint | und
     compression: options.compression ?? otlpSetting(signal, 'COMPRESSION') ?? 'none',
     timeoutMillis: options.timeoutMillis ?? otlpSetting(signal, 'TIMEOUT'),
     maxRequestBytes: options.maxRequestBytes ?? 4_000_000,
-    renewsHeaders: typeof options.headers === 'function',
-    headers: headersOf(signal, options),
+    ...headerSourceOf(signal, options, variableNames(signal, 'HEADERS')),
     keepAlive: true,
     proxy: options.proxy?.toString(),
     tls: {

@@ -2,8 +2,8 @@
 import type { Resource } from '@opentelemetry/resources';
 import { type AggregationOption, AggregationType, InstrumentType } from '@opentelemetry/sdk-metrics';
 import { setting } from '../../base/environment';
-import type { OutboxSettings } from '../outbox';
 import { DEFAULT_TIMEOUT_MILLIS } from '../outbox';
+import type { OutboxSettings } from '../outbox-types';
 import { PushExporter } from '../push-exporter';
 import type { ReaderSettings } from '../reader';
 import { ExportingSpanProcessor } from '../span-processor';

@@ -7,6 +7,7 @@ import { basicCredentialsOf, decodedOrAsTyped } from '../http/credentials';
 import { gzip, isStale } from '../http/node-client';
 import { proxyFor, tunnel } from '../http/proxy';
 import { BODY_LIMITS } from '../http/transport';
+import type { RequestSignal } from '../transport';
 import type { Channel } from './answers';
 import { NO_PIPELINE, remarkOf, retryInfoMillisOf, TLS_FIXES, takenOf } from './answers';
 import type { Endpoint } from './endpoint';
@@ -21,6 +22,7 @@ const CODES = `OK CANCELLED UNKNOWN INVALID_ARGUMENT DEADLINE_EXCEEDED NOT_FOUND
   UNAUTHENTICATED`.split(/\s+/);
 const RETRYABLE = ['CANCELLED', 'DEADLINE_EXCEEDED', 'ABORTED', 'OUT_OF_RANGE', 'UNAVAILABLE', 'DATA_LOSS'];
 const FRAME_HEADER_BYTES = 5;
+const FIRST_WINDOW_BYTES = 65_535;
 
 const USE_HTTP = "use the gRPC port (usually 4317), or set otlp.protocol to 'http/protobuf'";
 const WITHOUT_TLS =
@@ -86,12 +88,15 @@ function resultOf(fields: IncomingHttpHeaders, frame: Buffer): Result {
   return { status: ['INVALID_ARGUMENT', 'INTERNAL', 'UNKNOWN'].includes(code) ? 'refused' : 'blocked', message };
 }
 
-function call(session: ClientHttp2Session, headers: object, frame: Buffer, signal: AbortSignal): Promise<Result> {
+function call(session: ClientHttp2Session, headers: object, frame: Buffer, signal: RequestSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     const fields: IncomingHttpHeaders = {};
     const chunks: Buffer[] = [];
     let size = 0;
     const stream = session.request({ ...headers }, { signal });
+    // Over TLS, Node tells of a write only a turn later, so what fits the first window is taken to have gone.
+    const isUntold = (): boolean => session.encrypted === true && frame.length <= FIRST_WINDOW_BYTES;
+    signal.hasLeft = () => stream.id !== undefined && (isUntold() || stream.writableLength === 0);
     const finish = (): void => {
       resolve(resultOf(fields, Buffer.concat(chunks)));
       // A server may answer without reading the rest.
@@ -112,7 +117,9 @@ function call(session: ClientHttp2Session, headers: object, frame: Buffer, signa
 }
 
 /** Keeps one connection while it is busy, which does not keep the process alive. */
-export function otlpOverGrpc(endpoint: Endpoint): Channel {
+export function otlpOverGrpc(
+  endpoint: Pick<Endpoint, 'url' | 'signal' | 'compression' | 'headers' | 'tls' | 'proxy'>,
+): Channel {
   const url = new URL(endpoint.url);
   const authorization = basicCredentialsOf(url);
   const isGzip = endpoint.compression === 'gzip';
@@ -128,7 +135,7 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
   let usedAt = 0;
   const calls = new WeakMap<object, number>();
 
-  const open = async (signal: AbortSignal, forget: () => void): Promise<ClientHttp2Session> => {
+  const open = async (signal: RequestSignal, forget: () => void): Promise<ClientHttp2Session> => {
     const tls = endpoint.tls as object;
     const proxy = proxyFor(url, endpoint.proxy);
     const socket = proxy && (await tunnel(url, proxy, { ...tls, ALPNProtocols: ['h2'] }, signal));
@@ -145,7 +152,7 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
   };
 
   return {
-    async send(request, signal) {
+    async send(request, signal: RequestSignal) {
       const given = await untilAborted(endpoint.headers(), signal);
       const headers = { ...(authorization && { authorization }), ...given, ...fixedHeaders };
       const message = isGzip ? await gzip(request) : request;
@@ -168,7 +175,7 @@ export function otlpOverGrpc(endpoint: Endpoint): Channel {
         // A connection may be dead without having said so. One stream that the server has reset says nothing about it.
         if ((error as { code?: string }).code !== 'ERR_HTTP2_STREAM_ERROR' && current === connection)
           current = undefined;
-        return connectionFailure(error, signal, FIXES);
+        return { ...connectionFailure(error, signal, FIXES), mayHaveArrived: signal.hasLeft?.() };
       } finally {
         calls.set(connection, (calls.get(connection) as number) - 1);
         if (current !== connection) drop(connection);

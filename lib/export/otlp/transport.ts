@@ -1,32 +1,20 @@
 import { ifSupported } from '../../base/platform';
 import { runInSlices, untilAborted } from '../../base/tasks';
-import type { Batch } from '../chunks';
-import { bodyOf, type Chunk, Chunks, sumOf } from '../chunks';
+import type { Batch, Chunk } from '../chunks';
 import { httpRequests } from '../http/transport';
 import type { Answer, Transport } from '../transport';
 import type { Channel } from './answers';
-import { answerOfHttp, HTTP_FIXES } from './answers';
+import { httpOptionsOf, tooLarge } from './answers';
 import type { Envelope } from './encoding/request';
 import { requestOf, resourceOf } from './encoding/request';
-import { addTruncated } from './encoding/truncation';
+import { halved } from './encoding/truncation';
 import { OtlpWriter } from './encoding/writer';
 import type { Endpoint } from './endpoint';
 
 function otlpOverHttp(endpoint: Endpoint): Channel {
-  const isJson = endpoint.protocol === 'http/json';
-  const contentType = isJson ? 'application/json' : 'application/x-protobuf';
-  const requests = httpRequests({
-    ...endpoint,
-    fixes: HTTP_FIXES,
-    headers: async () => ({
-      ...(endpoint.renewsHeaders ? await endpoint.headers() : await fixed),
-      'content-type': contentType,
-    }),
-    resultOf: (response) =>
-      response.status === 200 && response.body.length === 0 ? { status: 'taken' } : answerOfHttp(response, isJson),
-  });
-  const fixed = endpoint.renewsHeaders ? undefined : endpoint.headers();
-  return { send: (request, signal) => requests.send(endpoint.url, request, signal), close: requests.close };
+  const options = httpOptionsOf(endpoint);
+  const { send, close } = httpRequests(options, async () => ({ ...(await endpoint.headers()), ...options.headers }));
+  return { send: (request, signal) => send(endpoint.url, request, signal), close };
 }
 
 /**
@@ -50,9 +38,7 @@ export function otlpTransport(endpoint: Endpoint): Transport {
       const { jsonOf } = require('./encoding/json') as typeof import('./encoding/json');
       request = await runInSlices(jsonOf(request, endpoint.signal));
     }
-    if (request.length > maxRequestBytes) {
-      return { status: 'too-large', message: `${request.length} bytes are more than otlp.maxRequestBytes` };
-    }
+    if (request.length > maxRequestBytes) return tooLarge(request);
     const first = await channel.send(request, signal);
     // The token may have expired on the way.
     const answer = first.isUnauthorized && endpoint.renewsHeaders ? await channel.send(request, signal) : first;
@@ -63,18 +49,17 @@ export function otlpTransport(endpoint: Endpoint): Transport {
 
   return {
     async send(batch, signal) {
-      const first = batch[0] as Chunk;
-      const resource = resourceOf(first.head as Envelope);
+      const resource = resourceOf((batch[0] as Chunk).head as Envelope);
       if (resource.asyncAttributesPending) await untilAborted(resource.waitForAsyncAttributes?.(), signal);
       let answer = await send(batch, signal);
-      for (let item = first; answer.status === 'too-large' && sumOf(batch, 'count') === 1; ) {
-        const shorter = new Chunks();
-        if (!addTruncated(shorter, item.head as Envelope, bodyOf([item]), item.length / 2, endpoint)) break;
-        item = shorter.list[0] as Chunk;
-        answer = await send([item], signal);
+      for (let rest = batch; answer.status === 'too-large'; answer = await send(rest, signal)) {
+        rest = halved(rest, endpoint);
+        if (rest.length === 0) break;
       }
       return answer;
     },
+    sendAtExit: (batch) => (require('./errand') as typeof import('./errand')).exportAtExit(endpoint, batch),
+    prepareForExit: endpoint.renewHeaders,
     close: () => channel.close(),
   };
 }

@@ -63,16 +63,18 @@ export class PushgatewayExporter extends PushExporter {
       },
     };
     const conventions = followConventions();
+    // The last flush cannot wait for another registry, and a push without its metrics would delete them.
+    let included: Family[] = [];
     super({
       name,
       noun: 'pushes',
       histograms: 'explicit',
       attach: conventions.attach,
+      hasOwnSources: include.length > 0,
       // A collection is one item, because each request replaces the one before.
       *encode(points, resource, into) {
         const naming = conventions.naming();
         const all: Point[] = [];
-        let included: Family[] = [];
         const asked = includedFamilies(include, labels).then((families) => {
           included = families;
         });

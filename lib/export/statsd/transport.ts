@@ -2,7 +2,7 @@ import type { Batch } from '../chunks';
 import { bodyOf } from '../chunks';
 import { addressOf } from '../flat/socket-options';
 import { streamTransport } from '../flat/tcp';
-import { UdpTransport } from '../flat/udp';
+import { udpTransport } from '../flat/udp';
 import type { PushSettings } from '../push-exporter';
 import type { StatsdOptions } from './options';
 
@@ -40,7 +40,7 @@ export function connectionOf(
   const datagramsOf = (batch: Batch): Buffer[] => packetsOf(batch, packetBytes);
   if (path === undefined && protocol === 'udp') {
     const maxBatchBytes = Math.min(32 * packetBytes, 65_000);
-    return { name, maxBatchBytes, transport: new UdpTransport({ name, host, port, datagramsOf }) };
+    return { name, maxBatchBytes, transport: udpTransport({ name, host, port, datagramsOf }) };
   }
   const framed = (batch: Batch): Buffer => Buffer.concat(datagramsOf(batch).map(withLength));
   const contentOf = path !== undefined && flavor === 'datadog' ? framed : bodyOf;

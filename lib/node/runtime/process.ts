@@ -1,12 +1,14 @@
-import { existsSync, readdir } from 'node:fs';
+import { existsSync, readdir, readdirSync } from 'node:fs';
 import { loadavg } from 'node:os';
 import { ifSupported, performance } from '../../base/platform';
 import { meters } from '../../meters/global';
 import type { Meter } from '../../meters/registry';
+import { isEnding } from '../exit/listeners';
 import { secondsCounter } from './seconds-counter';
 
 /** The listing includes the descriptor that reads it. */
-function countDescriptors(folder: string): Promise<number> {
+function countDescriptors(folder: string): number | undefined | Promise<number> {
+  if (isEnding()) return ifSupported(() => readdirSync(folder).length - 1);
   return new Promise((resolve, reject) =>
     readdir(folder, (error, names) => (error ? reject(error) : resolve(names.length - 1))),
   );

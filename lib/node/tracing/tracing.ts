@@ -1,11 +1,13 @@
 import type { TracerProvider } from '@opentelemetry/api';
 import type { Resource } from '@opentelemetry/resources';
 import { BasicTracerProvider, type SpanProcessor } from '@opentelemetry/sdk-trace-base';
+import { isSentAtExit } from '../../export/exit/support';
 import type { Flushable } from '../../export/flush';
 import type { ExportingSpanProcessor } from '../../export/span-processor';
 import type { SetupOptions } from '../options';
 import { heedingCallers } from './caller-decisions';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
+import { RunningSpans } from './running-spans';
 import { spanIds } from './span-ids';
 import { recordingAll, TraceKeeper } from './trace-keeper';
 import { samplerOfVariables, spanLimitsOfVariables } from './tracing-variables';
@@ -15,6 +17,8 @@ export interface Tracing {
   /** The same provider, as the tracing handler should use it. */
   readonly handlerProvider: TracerProvider;
   readonly flushables: readonly Flushable[];
+  /** Kept only if the flush at exit can send them. */
+  readonly running: RunningSpans | undefined;
   droppedSpans(): number;
 }
 
@@ -42,17 +46,20 @@ export function createTracing(
     : undefined;
   const keepers = keeper ? [keeper] : [];
   const late = new LateAttributes();
+  const isFlushed = options.flushOnExit !== false || options.shutdownOn !== undefined;
+  const running = isFlushed && exporting.some(isSentAtExit) ? new RunningSpans() : undefined;
   const provider = new BasicTracerProvider({
     resource,
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...spanProcessors, ...keepers, ...exporting],
+    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, ...keepers, ...exporting],
   });
   return {
     provider,
     handlerProvider: ignoresAttributes(options.sampler) ? late.providerOver(provider) : provider,
     flushables: [...spanProcessors.map(flushableOf), ...keepers, ...exporting],
+    running,
     droppedSpans: () => [...keepers, ...exporting].reduce((sum, { dropped }) => sum + dropped, 0),
   };
 }

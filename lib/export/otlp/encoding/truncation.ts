@@ -1,6 +1,6 @@
 import { warn } from '../../../base/warnings';
 import { meters } from '../../../meters/global';
-import type { Chunks, Head } from '../../chunks';
+import { type Batch, bodyOf, Chunks, type Head, sumOf } from '../../chunks';
 import { ProtobufWriter } from '../../protobuf';
 import type { Endpoint } from '../endpoint';
 import { FieldReader } from './reader';
@@ -68,4 +68,13 @@ export function addTruncated(
     return true;
   }
   return false;
+}
+
+/** A batch of one item that was too large, cut to half. Empty if it has more items, or cannot be cut. */
+export function halved(batch: Batch, endpoint: Endpoint): Batch {
+  const [first] = batch;
+  const shorter = new Chunks();
+  if (first && sumOf(batch, 'count') === 1)
+    addTruncated(shorter, first.head, bodyOf(batch), first.length / 2, endpoint);
+  return shorter.list;
 }

@@ -3,7 +3,7 @@ import { type LogRecord, logSink } from '../../../handlers/logs/log-sink';
 import type { Scope } from '../../../model/point';
 import { SCOPE_NAME } from '../../../model/point';
 import type { Chunks } from '../../chunks';
-import type { OutboxSettings } from '../../outbox';
+import type { OutboxSettings } from '../../outbox-types';
 import { RecordQueue } from '../../span-processor';
 import type { LogEncoder } from '../encoding/logs';
 import { registerWithApi } from './api';

@@ -70,6 +70,12 @@ export abstract class ServerExchange extends ObservedExchange implements Describ
     if (!this.ended) this.error = thrown;
   }
 
+  /** The flush at exit calls this by name, for a request that is still running. Its route is otherwise found at its end. */
+  describeUnfinished(): void {
+    this.route = routeOf(this);
+    this.observation.attribute('http.route', this.route);
+  }
+
   /** Calls `fn` within this request's observation, unless it or one beneath it is current already. */
   resume<Result>(fn: () => Result): Result {
     let current = currentObservation()?.context;

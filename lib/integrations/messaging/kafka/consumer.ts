@@ -2,8 +2,9 @@ import { type Attributes, observations } from '../../../core';
 import { attachOnce, isRecord, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
 import { copyWith, type Delivery, type Running, startProcessing } from '../operations';
+import type { AdminMaker } from './admin';
 import { Lag } from './lag';
-import { type AdminMaker, BrokerOffsets } from './offsets';
+import { BrokerOffsets } from './offsets';
 
 interface Message {
   offset: string;

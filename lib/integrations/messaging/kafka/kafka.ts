@@ -1,8 +1,8 @@
 import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
+import type { AdminMaker } from './admin';
 import { type Consumer, observeConsumer } from './consumer';
-import type { AdminMaker } from './offsets';
 import { observeProducer } from './producer';
 
 /** A `Kafka` of KafkaJS, or a producer or consumer that it made. */

@@ -5,6 +5,8 @@ import type { BrokerOffsets, Offsets } from './offsets';
 
 /** Each topic takes three requests at each collection. */
 const MOST_ASKED = 100;
+/** How long a collection waits for them. */
+const WAIT_MILLIS = 250;
 
 interface Position {
   /** The offset that the partition's next message will get, as of the last fetch. */
@@ -24,6 +26,30 @@ function waitingIn(own: Position | undefined, brokers: Offsets | undefined): num
   const next = own?.next ?? brokers?.committed;
   if (next === undefined) return [];
   return [Math.max(0, Math.max(own?.end ?? 0, brokers?.end ?? 0) - Math.max(next, brokers?.start ?? 0))];
+}
+
+/**
+ * Like `ask`, but in place of a late answer it gives the one before, so that a broker that hangs holds up no scrape.
+ * Collections wait for a question only in its first moments, and hardly at all after one that hung until it failed.
+ */
+function promptly(ask: () => Promise<Offsets[]>): () => Promise<Offsets[]> {
+  let latest: Offsets[] = [];
+  let inTime: Promise<void> | undefined;
+  let waitMillis = WAIT_MILLIS;
+  return async () => {
+    inTime ??= new Promise((resolve) => {
+      const began = performance.now();
+      const timer = setTimeout(resolve, waitMillis).unref();
+      void ask().then((answer) => {
+        const isHanging = answer.length === 0 && performance.now() - began >= WAIT_MILLIS;
+        [latest, inTime, waitMillis] = [answer, undefined, isHanging ? WAIT_MILLIS / 10 : WAIT_MILLIS];
+        clearTimeout(timer);
+        resolve();
+      });
+    });
+    await inTime;
+    return latest;
+  };
 }
 
 /**
@@ -80,15 +106,17 @@ export class Lag {
   private askerFor(group: string | undefined, name: string): (() => Promise<Offsets[]>) | undefined {
     const { broker } = this;
     if (broker === undefined || group === undefined || this.topics.size >= MOST_ASKED) return undefined;
-    return probe(async () => {
+    const ask = probe(async () => {
       try {
         return await broker.ask(group, name);
       } catch (cause) {
+        if (!this.topics.has(name)) return [];
         const problem = `Kafka did not tell the offsets of ${show(name)}, so its lag is as of the last fetch and may be too low.`;
         warn('kafka-offsets', '', `${problem} To leave the lag out, pass { depth: false } to observeKafka.`, cause);
         return [];
       }
     });
+    return promptly(ask);
   }
 
   private report(group: string | undefined, name: string): Topic {

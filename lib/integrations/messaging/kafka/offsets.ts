@@ -1,16 +1,4 @@
-export interface Admin {
-  connect(): Promise<void>;
-  disconnect(): Promise<void>;
-  fetchTopicOffsets(topic: string): Promise<{ partition: number; high: string; low: string }[]>;
-  fetchOffsets(query: {
-    groupId: string;
-    topics: string[];
-  }): Promise<{ partitions: { partition: number; offset: string }[] }[]>;
-}
-
-export interface AdminMaker {
-  admin(config: { retry: { retries: number } }): Admin;
-}
+import { type Admin, type AdminMaker, impatientAdmin } from './admin';
 
 /** What the broker knows of one partition and one group. */
 export interface Offsets {
@@ -24,6 +12,7 @@ export interface Offsets {
 
 interface Connection {
   readonly admin: Admin;
+  breakOff(): void;
   readonly ready: Promise<void>;
   readonly questions: Set<Promise<unknown>>;
 }
@@ -44,6 +33,8 @@ async function offsetsOf({ admin, ready }: Connection, groupId: string, topic: s
 export class BrokerOffsets {
   private readonly kafka: AdminMaker;
   private connection: Connection | undefined;
+  /** That one, and earlier ones that still have open questions. */
+  private readonly open = new Set<Connection>();
 
   constructor(kafka: AdminMaker) {
     this.kafka = kafka;
@@ -58,25 +49,36 @@ export class BrokerOffsets {
       return await question;
     } catch (error) {
       // After a change of leader, the same client would go on asking the old one for minutes.
-      if (this.connection === connection) this.close();
+      if (this.connection === connection) this.retire();
       throw error;
     } finally {
       connection.questions.delete(question);
     }
   }
 
-  /** Waits for open questions, because KafkaJS would connect again for them, and so keep the process alive. */
+  /** Breaks off the open questions, which would keep the process alive while the broker does not answer. */
   close(): void {
-    if (this.connection === undefined) return;
-    const { admin, questions } = this.connection;
+    this.retire();
+    for (const { breakOff } of this.open) breakOff();
+  }
+
+  /** Disconnects after the open questions, because KafkaJS would connect again for them. */
+  private retire(): void {
+    const { connection } = this;
+    if (connection === undefined) return;
     this.connection = undefined;
-    Promise.allSettled(questions)
-      .then(() => admin.disconnect())
-      .catch(() => {});
+    void Promise.allSettled(connection.questions).then(async () => {
+      await connection.admin.disconnect().catch(() => {});
+      // KafkaJS leaves a socket connecting that has timed out.
+      connection.breakOff();
+      this.open.delete(connection);
+    });
   }
 
   private connect(): Connection {
-    const admin = this.kafka.admin({ retry: { retries: 0 } });
-    return { admin, ready: admin.connect(), questions: new Set() };
+    const { admin, breakOff } = impatientAdmin(this.kafka);
+    const connection: Connection = { admin, breakOff, ready: admin.connect(), questions: new Set() };
+    this.open.add(connection);
+    return connection;
   }
 }

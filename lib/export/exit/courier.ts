@@ -1,0 +1,61 @@
+// Hands jobs to the exit thread and waits for its replies, with no turn of the event loop.
+import { getDefaultResultOrder } from 'node:dns';
+import type { MessagePort, Worker } from 'node:worker_threads';
+import { nodeModule } from '../../base/platform';
+import { ignore } from '../../base/tasks';
+import type { Reply } from '../transport';
+import type { Job } from './jobs';
+import { THREAD_SOURCE } from './thread-source';
+
+export interface ThreadData {
+  readonly port: MessagePort;
+  /** Rises when the thread has started, and after each reply. */
+  readonly posts: Int32Array;
+  readonly dnsOrder: ReturnType<typeof getDefaultResultOrder>;
+}
+
+/** Not imported, since webpack and Turbopack take the first argument of an imported `Worker` for a file to bundle. */
+const threads = nodeModule('worker_threads') as typeof import('node:worker_threads');
+
+export class Courier {
+  private readonly posts = new Int32Array(new SharedArrayBuffer(4));
+  private readonly port: MessagePort;
+  private readonly thread: Worker;
+  private readonly waiting = new Map<number, (reply: Reply) => void>();
+  private lastId = 0;
+
+  /** Throws if the thread has not started within `millis`. */
+  constructor(millis: number) {
+    const { port1, port2 } = new threads.MessageChannel();
+    // With the application's flags, the thread would run its preloads, and so set telemetry up again.
+    const { NODE_OPTIONS: _flags, ...env } = process.env;
+    const workerData: ThreadData = { port: port2, posts: this.posts, dnsOrder: getDefaultResultOrder() };
+    const options = { eval: true, execArgv: [], env, stdout: true, stderr: true, workerData, transferList: [port2] };
+    this.port = port1;
+    this.thread = new threads.Worker(THREAD_SOURCE, options).on('error', ignore);
+    this.thread.unref();
+    if (Atomics.wait(this.posts, 0, 0, millis) !== 'timed-out') return;
+    this.close();
+    throw new Error(`the thread that sends it did not start within ${millis} ms`);
+  }
+
+  post(job: Job, onReply: (reply: Reply) => void): void {
+    this.port.postMessage([++this.lastId, job]);
+    this.waiting.set(this.lastId, onReply);
+  }
+
+  /** Passes on the next reply, and blocks for up to `millis` if there is none yet. */
+  receive(millis: number): void {
+    const posts = Atomics.load(this.posts, 0);
+    const message = threads.receiveMessageOnPort(this.port)?.message as [number, Reply] | undefined;
+    if (message === undefined) return void Atomics.wait(this.posts, 0, posts, millis);
+    const [id, reply] = message;
+    this.waiting.get(id)?.(reply);
+    this.waiting.delete(id);
+  }
+
+  close(): void {
+    this.port.close();
+    void this.thread.terminate();
+  }
+}

@@ -1,0 +1,82 @@
+// Decides, for each way in which a process ends, what is sent by the last flush and what through the event loop.
+import { unref } from '../../base/platform';
+import { ignore, withDeadline } from '../../base/tasks';
+import { undoAll } from '../../base/undo';
+import { untraced } from '../../context/active';
+import { isSentAtExit } from '../../export/exit/support';
+import { deadlineOf, type Flushable, finishAll } from '../../export/flush';
+import type { SetupOptions } from '../options';
+import type { Providers } from '../providers';
+import { whenDrained } from './drained';
+import { whenJestFileEnds } from './jest';
+import type { Leftovers } from './last-flush';
+import { flushNow, loadLastFlush, watchExit } from './listeners';
+import { endBy, listenFor } from './signals';
+
+/** What an ending needs of a setup. */
+export interface Life {
+  readonly options: SetupOptions;
+  readonly flushables: readonly Flushable[];
+  onShutdown(undo: () => void): unknown;
+  /** Undoes all of the setup at once, and sends nothing. */
+  release(): void;
+}
+
+/**
+ * An application that handles the signal often exits within moments, and a request that is under way then has an
+ * unknown fate. One that takes longer may be killed, so its data goes out after this time.
+ */
+const GRACE_MILLIS = 300;
+/** For a header function that has never answered, while the application works on in spite of a signal. */
+const HEADERS_MILLIS = 1000;
+
+async function prepare(leftovers: Leftovers): Promise<void> {
+  if (leftovers.destinations.length > 0) await untraced(() => loadLastFlush().prepare(leftovers));
+}
+
+function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushable[]): () => void {
+  const { destinations, totalMillis } = leftovers;
+  // With no deadline, whose timer would keep the process alive.
+  const drain = (): unknown => destinations.map((destination) => destination.drain(totalMillis).catch(ignore));
+  const flush = (): void => {
+    void finishAll(others, 'drain', totalMillis);
+    untraced(() => unref(setTimeout(drain, GRACE_MILLIS)));
+  };
+  const end = async (signal: NodeJS.Signals): Promise<void> => {
+    // From here on, a second signal ends the process at once.
+    stopListening();
+    await finishAll(others, 'close', totalMillis);
+    await withDeadline(prepare(leftovers), HEADERS_MILLIS).catch(ignore);
+    // A tick comes after all promises that can settle now, and before any timer or I/O of the application.
+    process.nextTick(() => {
+      flushNow([leftovers], { cause: `by ${signal}`, isPrepared: true });
+      life.release();
+      endBy(signal);
+    });
+  };
+  const stopListening = listenFor(life.options.shutdownOn ?? [], flush, end);
+  return stopListening;
+}
+
+/** Returns the undo of what has to outlast the call of `shutdown`, since the process may exit before that is over. */
+export function watchEndings(life: Life, { tracing, cluster }: Providers): () => void {
+  const { flushOnExit = true, shutdownOn, flushTimeoutMillis } = life.options;
+  const destinations = life.flushables.filter(isSentAtExit);
+  const others = life.flushables.filter((flushable) => !isSentAtExit(flushable));
+  const totalMillis = deadlineOf(undefined, flushTimeoutMillis);
+  const leftovers: Leftovers = { destinations, tracing, totalMillis, prepared: new Map(), waitedMillis: 0 };
+  // A worker process runs out of work only once its primary is out of reach, and a thread reports by itself.
+  const exporters = others.filter((flushable) => flushable !== cluster?.uplink);
+  const flushDrained = async (isAlone: boolean): Promise<boolean> => {
+    // Waiting makes Node emit `beforeExit` again, which the application's own listeners would notice.
+    const answered = isAlone && destinations.length > 0 ? async () => loadLastFlush().awaitAnswers(leftovers) : ignore;
+    const ours = Promise.all([prepare(leftovers), answered()]).catch(ignore);
+    const [failures] = await Promise.all([finishAll(exporters, 'exit', totalMillis), ours]);
+    return failures.length === 0;
+  };
+  if (flushOnExit && destinations.length + exporters.length > 0) life.onShutdown(whenDrained(flushDrained));
+  if (shutdownOn) life.onShutdown(watchSignals(life, leftovers, others));
+  const undos = [whenJestFileEnds(() => life.release())];
+  if (flushOnExit && destinations.length > 0) undos.push(watchExit(leftovers));
+  return undoAll(undos);
+}
