@@ -10,7 +10,6 @@ interface NodeModules {
   timers: typeof import('node:timers');
   util: typeof import('node:util');
   v8: typeof import('node:v8');
-  worker_threads: typeof import('node:worker_threads');
 }
 
 const host: Partial<NodeJS.Process> | undefined = globalThis.process;

@@ -70,7 +70,7 @@ export class PeriodicReader extends MetricReader implements FlushableReader {
   private readonly holds: (() => void)[] = [];
   private closed: Promise<void> | undefined;
   private isAbandoned = false;
-  private pushes = 0;
+  pushes = 0;
   /** The latest collection, which may be under way. The last flush finishes it. */
   collecting: Work<number> | undefined;
   /** Set while collections must not let the event loop turn. */

@@ -12,6 +12,8 @@ const OWN_METERS = {
   'otel_observation.cluster.up': ['`cluster.worker`', 'Whether a worker answered the latest scrape.'],
 };
 
+const UNFINISHED = 'otel_observation.unfinished';
+
 const codes = (names) => names.map(code).join(', ');
 const unique = (items) => [...new Map(items.map((item) => [item.name, item])).values()];
 
@@ -44,7 +46,7 @@ export function signalsPage() {
   const integrations = Object.entries(source('catalog/integrations.ts').INTEGRATIONS);
   const dropped = ['spans', 'logs', 'points'].map((signal) => `otel_observation.${signal}.dropped`);
   const found = [...dropped, ...inSource(/'(otel_observation\.[\w.]+)'/g)];
-  requireSame(Object.keys(OWN_METERS), found, 'scripts/reference/signals.mjs');
+  requireSame([...Object.keys(OWN_METERS), UNFINISHED], found, 'scripts/reference/signals.mjs');
   return page(
     'Meters and spans',
     'This page lists what the integrations and the library itself record. Each row with a timer is an observation, and ' +
@@ -64,6 +66,8 @@ export function signalsPage() {
       ['Meter', 'Tags', 'Meaning'],
       Object.entries(OWN_METERS).map(([name, cells]) => [code(name), ...cells]),
     ),
+    `When [the process ends](setup.md#what-was-still-running), a span that is still running gets ${code(UNFINISHED)}. ` +
+      'An uncaught error that no span has becomes the span `process.crash`.',
     "## Under Micrometer's conventions",
     "With [`conventions: 'micrometer'`](micrometer-names.md), these take the place of their counterparts above.",
     ...integrations.map(([, integration]) => tablesOf(integration, 'micrometer')),

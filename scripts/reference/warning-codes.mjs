@@ -185,7 +185,7 @@ export const WARNING_CODES = {
     ],
     'meter-provider-failed': ['The meter provider behind `bridge` threw.', THREW],
     'flush-failed': [
-      'A destination failed or ran out of time during a flush.',
+      'A destination failed or ran out of time during a flush. At exit, the message says what was lost.',
       'Check that destination, or raise `flushTimeoutMillis`.',
     ],
     'shutdown-failed': [
@@ -229,7 +229,10 @@ export const WARNING_CODES = {
     ],
     'clear-text-secret': ['A key or token goes to another host without TLS.', 'Use an `https://` URL.'],
     'name-collision': ['Two meters come to the same name in a back end.', 'Rename one of them.'],
-    'collection-failed': ["Another library's instrument, or a worker's report, could not be read.", THREW],
+    'collection-failed': [
+      "Another library's instrument, a worker's report, or the meters at exit could not be read.",
+      THREW,
+    ],
     'include-failed': [
       'A registry in `prometheus.include` could not be read.',
       'Fix the metric that the message names.',

@@ -43,3 +43,39 @@ test('without waitUntil, the end of a body waits for the flush, and a body that 
 test('with no setup, the handler just runs', async () => {
   assert.equal(await withFlush(() => 7)(), 7);
 });
+
+test('the handler keeps its marks, such as that of a streaming one', async () => {
+  const mark = Symbol.for('aws.lambda.runtime.handler.streaming');
+  const handler = Object.defineProperty((_event: object, stream: { end(): string }) => stream.end(), mark, {
+    value: 'response',
+  });
+  assert.equal(Reflect.get(withFlush(handler), mark), 'response');
+  assert.equal(await withFlush(handler)({}, { end: () => 'ended' }), 'ended');
+});
+
+/** A flush that waited for its own deadline would outlast the test. */
+async function invoking(t: TestContext, behaviour: 503 | 'hang') {
+  const collector = await receiver(t);
+  collector.behaviour = behaviour;
+  const otlp = { url: collector.url, temporality: 'delta' } as const;
+  const { warnings } = await start(t, { otlp, flushTimeoutMillis: 600_000 });
+  const handler = withFlush((_event: object, _context: object) => observe(`outage.${behaviour}`, () => 'answer'));
+  return { collector, warnings, invoke: (left: number) => handler({}, { getRemainingTimeInMillis: () => left }) };
+}
+
+test('with a collector that hangs, a call answers within the time left, and the next does not wait again', async (t) => {
+  const { invoke, warnings } = await invoking(t, 'hang');
+  assert.deepEqual([await invoke(400), await invoke(600_000)], ['answer', 'answer']);
+  assert.match(warnings[0]?.message ?? '', /no answer within 200 ms.*\[flush-failed\]/);
+});
+
+test('calls do not wait out an outage, and what they recorded arrives after it', async (t) => {
+  const { collector, invoke } = await invoking(t, 503);
+  for (let call = 0; call < 3; call++) assert.equal(await invoke(600_000), 'answer');
+  collector.behaviour = 200;
+  await invoke(600_000);
+  await collector.until(() => collector.spans.length === 4 && collector.total('outage.503') === 4);
+  await invoke(600_000);
+  await invoke(600_000);
+  assert.equal(collector.spans.length, 6);
+});

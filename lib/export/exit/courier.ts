@@ -1,7 +1,6 @@
 // Hands jobs to the exit thread and waits for its replies, with no turn of the event loop.
 import { getDefaultResultOrder } from 'node:dns';
 import type { MessagePort, Worker } from 'node:worker_threads';
-import { nodeModule } from '../../base/platform';
 import { ignore } from '../../base/tasks';
 import type { Reply } from '../transport';
 import type { Job } from './jobs';
@@ -15,7 +14,7 @@ export interface ThreadData {
 }
 
 /** Not imported, since webpack and Turbopack take the first argument of an imported `Worker` for a file to bundle. */
-const threads = nodeModule('worker_threads') as typeof import('node:worker_threads');
+const threads = process.getBuiltinModule('node:worker_threads');
 
 export class Courier {
   private readonly posts = new Int32Array(new SharedArrayBuffer(4));

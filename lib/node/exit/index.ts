@@ -23,8 +23,8 @@ export interface Life {
 }
 
 /**
- * An application that handles the signal often exits within moments, and a request that is under way then has an
- * unknown fate. One that takes longer may be killed, so its data goes out after this time.
+ * After a signal, a process often exits within moments, and a request that is under way then has an unknown fate. One
+ * that takes longer may be killed, so its data goes out after this time.
  */
 const GRACE_MILLIS = 300;
 /** For a header function that has never answered, while the application works on in spite of a signal. */
@@ -38,13 +38,15 @@ function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushab
   const { destinations, totalMillis } = leftovers;
   // With no deadline, whose timer would keep the process alive.
   const drain = (): unknown => destinations.map((destination) => destination.drain(totalMillis).catch(ignore));
+  const drainSoon = (): unknown => untraced(() => unref(setTimeout(drain, GRACE_MILLIS)));
   const flush = (): void => {
     void finishAll(others, 'drain', totalMillis);
-    untraced(() => unref(setTimeout(drain, GRACE_MILLIS)));
+    drainSoon();
   };
   const end = async (signal: NodeJS.Signals): Promise<void> => {
     // From here on, a second signal ends the process at once.
     stopListening();
+    drainSoon();
     await finishAll(others, 'close', totalMillis);
     await withDeadline(prepare(leftovers), HEADERS_MILLIS).catch(ignore);
     // A tick comes after all promises that can settle now, and before any timer or I/O of the application.

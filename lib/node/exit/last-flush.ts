@@ -7,6 +7,7 @@ import { collectLast, hasNews } from '../../export/exit/last-collection';
 import { deliverLast, type Shortfall } from '../../export/exit/last-delivery';
 import type { SentAtExit } from '../../export/exit/support';
 import { nounOf } from '../../export/losses';
+import type { Outbox } from '../../export/outbox';
 import { PeriodicReader } from '../../export/reader';
 import type { Tracing } from '../tracing/tracing';
 import { type Crash, endRunningSpans } from './unfinished';
@@ -77,6 +78,13 @@ function describe({ outbox: { settings }, lost, unconfirmed }: Shortfall): strin
   return `${settings.name} (${nounOf(settings.signal)}: ${counts.filter(Boolean).join(', ')})`;
 }
 
+/** An export of totals that is still within a time-out of the user's own has not failed, so its end is no news. */
+function isExcused({ destinations, totalMillis }: Leftovers, outbox: Outbox): boolean {
+  const reader = destinations.find((destination) => destination.outbox === outbox);
+  const isPushingTotals = reader instanceof PeriodicReader && reader.pushes > 0 && reader.cursor.deltas === undefined;
+  return isPushingTotals && (outbox.settings.timeoutMillis ?? 0) > totalMillis;
+}
+
 /** One warning for all. The counters of losses would no longer reach anybody. */
 function report(shortfalls: readonly Shortfall[], unlisted: number): void {
   const parts =
@@ -115,5 +123,7 @@ export function lastFlush(all: readonly Leftovers[], { cause, crash, isPrepared 
   };
   const outboxes = all.flatMap(({ destinations }) => destinations.map(({ outbox }) => outbox));
   const unlisted = all.reduce((sum, { tracing }) => sum + (tracing?.running?.unlisted ?? 0), 0);
-  report(deliverLast(outboxes, deadlines), unlisted);
+  const isWorthTelling = ({ outbox }: Shortfall): boolean =>
+    !(isPrepared && all.some((each) => isExcused(each, outbox)));
+  report(deliverLast(outboxes, deadlines).filter(isWorthTelling), unlisted);
 }
