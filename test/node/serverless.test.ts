@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
+import { CloudWatchExporter } from 'otel-observation/cloudwatch';
 import { observeHandler } from 'otel-observation/http';
 import { withFlush } from 'otel-observation/node';
 import { receiver, start } from '../support/telemetry';
@@ -51,6 +52,15 @@ test('the handler keeps its marks, such as that of a streaming one', async () =>
   });
   assert.equal(Reflect.get(withFlush(handler), mark), 'response');
   assert.equal(await withFlush(handler)({}, { end: () => 'ended' }), 'ended');
+});
+
+test('with the CloudWatch exporter, the lines of a call are written before it answers', async (t) => {
+  const lines: string[] = [];
+  const exporter = new CloudWatchExporter({ namespace: 'Shop', stream: { write: (text: string) => lines.push(text) } });
+  await start(t, { metricExporters: [exporter] });
+  const handler = withFlush((_event: object, _context: object) => observe('invoked', () => {}));
+  await handler({}, { getRemainingTimeInMillis: () => 600_000 });
+  assert.match(lines.join(''), /"invoked\.count":1\b/);
 });
 
 /** A flush that waited for its own deadline would outlast the test. */

@@ -215,7 +215,8 @@ export function grouper(
       if (merge.isIdle) merges.delete(key);
       else merges.set(key, merge);
     }
-    for (const family of included) yield* mergeParts(family, new Merge());
+    // The flush at exit passes the included families of the push before, which are merged already.
+    for (const family of included) if (family.parts.length > 0) yield* mergeParts(family, new Merge());
     // The default metrics of prom-client have the start time too, and nobody should have to rename that.
     const isRepeated = ({ name }: Family): boolean =>
       name === START_TIME && included.some((other) => other.name === name);

@@ -39,7 +39,7 @@ test('CloudWatch gets whole lines on standard output, more than a pipe holds', a
     .trim()
     .split('\n')
     .map((line) => JSON.parse(line));
-  assert.deepEqual([stderr, documents.filter(({ orders }) => orders === 1).length], ['', 1900]);
+  assert.deepEqual([stderr, documents.filter((document) => document['orders.count'] === 1).length], ['', 1900]);
 });
 
 test('InfluxDB gets its database created first', async (t) => {

@@ -30,6 +30,9 @@ interface Connection {
 
 type Attempt = (bail: (error: Error) => void, retries: number, millis: number) => Promise<unknown>;
 
+/** Our warning tells of a failure once. KafkaJS would log it to the application's logger at each scrape. */
+const SILENT = { error() {}, warn() {}, info() {}, debug() {} };
+
 function tryOnce(attempt: Attempt): Promise<unknown> {
   return new Promise((resolve, reject) => attempt(reject, 0, 0).then(resolve, reject));
 }
@@ -39,7 +42,7 @@ function tame(cluster: Record<string, object | undefined>, onConnection: (connec
   const builder = cluster.connectionPoolBuilder ?? cluster.connectionBuilder;
   if (builder === undefined || !('build' in builder) || cluster.brokerPool === undefined) return;
   Object.assign(cluster, { retrier: tryOnce });
-  Object.assign(cluster.brokerPool, { retrier: tryOnce });
+  Object.assign(cluster.brokerPool, { retrier: tryOnce, logger: SILENT });
   wrapMethod(
     builder,
     'build',
@@ -57,8 +60,7 @@ export function impatientAdmin(kafka: AdminMaker): { admin: Admin; breakOff(): v
   const sockets = new Set<Socket>();
   let reason: Error | undefined;
   const onConnection = (connection: Connection): void => {
-    // Our warning tells of a failure once. KafkaJS would log it to the application's logger at each scrape.
-    connection.logError = () => {};
+    connection.logError = SILENT.error;
     if (!('socketFactory' in connection)) return;
     wrapMethod(
       connection,
