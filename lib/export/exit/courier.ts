@@ -1,6 +1,8 @@
 // Hands jobs to the exit thread and waits for its replies, with no turn of the event loop.
 import { getDefaultResultOrder } from 'node:dns';
+import { realpathSync } from 'node:fs';
 import type { MessagePort, Worker } from 'node:worker_threads';
+import { ifSupported } from '../../base/platform';
 import { ignore } from '../../base/tasks';
 import type { Reply } from '../transport';
 import type { Job } from './jobs';
@@ -25,6 +27,8 @@ export class Courier {
 
   /** Throws if the thread has not started within `millis`. */
   constructor(millis: number) {
+    // No thread starts in a working directory that has been deleted, as that of an old release may be.
+    if (ifSupported(() => realpathSync.native('.')) === undefined) ifSupported(() => process.chdir('/'));
     const { port1, port2 } = new threads.MessageChannel();
     // With the application's flags, the thread would run its preloads, and so set telemetry up again.
     const { NODE_OPTIONS: _flags, ...env } = process.env;

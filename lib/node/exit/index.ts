@@ -10,8 +10,9 @@ import type { Providers } from '../providers';
 import { whenDrained } from './drained';
 import { whenJestFileEnds } from './jest';
 import type { Leftovers } from './last-flush';
-import { flushNow, loadLastFlush, watchExit } from './listeners';
-import { endBy, listenFor } from './signals';
+import { endingBy, flushNow, loadLastFlush, watchExit } from './listeners';
+import { beforeOwnKill } from './own-kill';
+import { endBy, listenFor, signalExitListeners } from './signals';
 
 /** What an ending needs of a setup. */
 export interface Life {
@@ -34,11 +35,20 @@ async function prepare(leftovers: Leftovers): Promise<void> {
   if (leftovers.destinations.length > 0) await untraced(() => loadLastFlush().prepare(leftovers));
 }
 
+/** Returns the undo of what has to outlast the call of `shutdown`. */
 function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushable[]): () => void {
   const { destinations, totalMillis } = leftovers;
   // With no deadline, whose timer would keep the process alive.
   const drain = (): unknown => destinations.map((destination) => destination.drain(totalMillis).catch(ignore));
   const drainSoon = (): unknown => untraced(() => unref(setTimeout(drain, GRACE_MILLIS)));
+  let isPrepared = false;
+  const flushIfFatal = (signal: NodeJS.Signals, isFatal: boolean): void => {
+    if (isFatal) flushNow([leftovers], endingBy(signal, isPrepared));
+  };
+  let stopExpectingKill: (() => void) | undefined;
+  const expectKill = (): void => {
+    stopExpectingKill ??= beforeOwnKill(flushIfFatal);
+  };
   const flush = (): void => {
     void finishAll(others, 'drain', totalMillis);
     drainSoon();
@@ -51,13 +61,20 @@ function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushab
     await withDeadline(prepare(leftovers), HEADERS_MILLIS).catch(ignore);
     // A tick comes after all promises that can settle now, and before any timer or I/O of the application.
     process.nextTick(() => {
-      flushNow([leftovers], { cause: `by ${signal}`, isPrepared: true });
+      isPrepared = true;
+      // The handlers of `signal-exit` may record, or keep the process alive. If they do not, it sends the signal again.
+      if (signalExitListeners() > 0 && process.pid !== 1 && process.emit(signal, signal)) {
+        isPrepared = false;
+        return;
+      }
+      flushNow([leftovers], endingBy(signal, true));
       life.release();
       endBy(signal);
     });
   };
-  const stopListening = listenFor(life.options.shutdownOn ?? [], flush, end);
-  return stopListening;
+  const stopListening = listenFor(life.options.shutdownOn ?? [], { expectKill, flush, end });
+  life.onShutdown(stopListening);
+  return () => stopExpectingKill?.();
 }
 
 /** Returns the undo of what has to outlast the call of `shutdown`, since the process may exit before that is over. */
@@ -76,9 +93,10 @@ export function watchEndings(life: Life, { tracing, cluster }: Providers): () =>
     const [failures] = await Promise.all([finishAll(exporters, 'exit', totalMillis), ours]);
     return failures.length === 0;
   };
-  if (flushOnExit && destinations.length + exporters.length > 0) life.onShutdown(whenDrained(flushDrained));
-  if (shutdownOn) life.onShutdown(watchSignals(life, leftovers, others));
+  if (flushOnExit && destinations.length + exporters.length > 0)
+    life.onShutdown(whenDrained(flushDrained, Boolean(shutdownOn?.length)));
   const undos = [whenJestFileEnds(() => life.release())];
+  if (shutdownOn) undos.push(watchSignals(life, leftovers, others));
   if (flushOnExit && destinations.length > 0) undos.push(watchExit(leftovers));
   return undoAll(undos);
 }

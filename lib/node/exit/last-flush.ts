@@ -27,7 +27,7 @@ export interface Leftovers {
 export interface Ending {
   /** It completes "the process ended". */
   readonly cause: string;
-  readonly crash?: Crash | undefined;
+  readonly crashes: readonly Crash[];
   /** Whether the application has done no work since `prepare`. */
   readonly isPrepared: boolean;
 }
@@ -97,11 +97,11 @@ function report(shortfalls: readonly Shortfall[], unlisted: number): void {
 }
 
 /** Ends what is running, collects, and sends what waits, for all these setups at once. It blocks until that is over. */
-export function lastFlush(all: readonly Leftovers[], { cause, crash, isPrepared }: Ending): void {
+export function lastFlush(all: readonly Leftovers[], { cause, crashes, isPrepared }: Ending): void {
   for (const { destinations, tracing, prepared } of all) {
     // A crash belongs to the setup that is in force, which is the latest.
     if (tracing?.running)
-      ifSupported(() => endRunningSpans(tracing, cause, tracing === all.at(-1)?.tracing ? crash : undefined));
+      ifSupported(() => endRunningSpans(tracing, cause, tracing === all.at(-1)?.tracing ? crashes : []));
     for (const reader of destinations.filter((destination) => destination instanceof PeriodicReader)) {
       try {
         collectLast(reader, isPrepared ? prepared.get(reader) : undefined);

@@ -6,7 +6,7 @@ export function isCatchableSignal(value: unknown): boolean {
 }
 
 /** Listeners of the package `signal-exit`, versions 3 and 4. They end the process only if nobody else listens. */
-function signalExitListeners(): number {
+export function signalExitListeners(): number {
   const counts = [
     Reflect.get(process, '__signal_exit_emitter__')?.count,
     Reflect.get(globalThis, Symbol.for('signal-exit emitter'))?.count,
@@ -20,17 +20,20 @@ export function endBy(signal: NodeJS.Signals): void {
   process.kill(process.pid, signal);
 }
 
-/**
- * Calls `end` at one of these signals, which must call the undo that this returns, and then `endBy`. If the application
- * listens too, it decides when to end, and its last requests must still be recorded: then this only calls `flush`.
- */
-export function listenFor(
-  signals: readonly string[],
-  flush: () => void,
-  end: (signal: NodeJS.Signals) => void,
-): () => void {
+interface Reactions {
+  /** At each signal, before the listeners of the application, which may send it again. */
+  expectKill(): void;
+  /** If the application listens too. It decides when to end, and its last requests must still be recorded. */
+  flush(): void;
+  /** If it does not. This must call the undo of `listenFor`, and then `endBy`. */
+  end(signal: NodeJS.Signals): void;
+}
+
+/** Returns the undo. */
+export function listenFor(signals: readonly string[], { expectKill, flush, end }: Reactions): () => void {
   let isListening = true;
   const onSignal = (signal: NodeJS.Signals): void => {
+    expectKill();
     // Only after the other listeners, because `signal-exit` must still see this one.
     if (process.listenerCount(signal) - signalExitListeners() === 1) {
       queueMicrotask(() => end(signal));

@@ -37,7 +37,7 @@ function bringUpToDate({ span, observation: young, aged }: Entry): ObservationCo
 }
 
 /** Only the span ends. Its observation is never stopped, so it reaches no timer, and no handler of the application. */
-function endUnfinished(entry: Entry, cause: string, crash: Crash | undefined): void {
+function endUnfinished(entry: Entry, cause: string, crashes: readonly Crash[]): void {
   const { span } = entry;
   const context = ifSupported(() => bringUpToDate(entry));
   const time = context && hrTimeOf(context.anchor, context.time.now());
@@ -46,14 +46,14 @@ function endUnfinished(entry: Entry, cause: string, crash: Crash | undefined): v
     [ERROR_TYPE]: span.attributes[ERROR_TYPE] ?? context?.errorType ?? 'unfinished',
   });
   span.setStatus({ code: SpanStatusCode.ERROR, message: `unfinished when the process ended ${cause}` });
-  if (crash !== undefined && trace.getSpan(crash.context) === span) blame(span, crash.error, time);
+  for (const crash of crashes) if (trace.getSpan(crash.context) === span) blame(span, crash.error, time);
   span.end(time);
 }
 
 /** `cause` completes "the process ended". */
-export function endRunningSpans({ provider, running }: Tracing, cause: string, crash: Crash | undefined): void {
+export function endRunningSpans({ provider, running }: Tracing, cause: string, crashes: readonly Crash[]): void {
   const entries = running?.newestFirst() ?? [];
-  if (crash !== undefined && !tracedErrors.has(crash.error as object)) {
+  for (const crash of crashes.filter(({ error }) => !tracedErrors.has(error as object))) {
     const thrownIn = trace.getSpan(crash.context);
     if (!entries.some(({ span }) => span === thrownIn)) {
       const span = provider.getTracer(SCOPE_NAME).startSpan('process.crash', {}, crash.context);
@@ -62,5 +62,5 @@ export function endRunningSpans({ provider, running }: Tracing, cause: string, c
     }
   }
   // Children before their parents. An application's span processor may throw, and must not cost the others their end.
-  for (const entry of entries) ifSupported(() => endUnfinished(entry, cause, crash));
+  for (const entry of entries) ifSupported(() => endUnfinished(entry, cause, crashes));
 }
