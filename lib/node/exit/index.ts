@@ -56,7 +56,8 @@ function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushab
       endBy(signal);
     });
   };
-  const stopListening = listenFor(life.options.shutdownOn ?? [], flush, end);
+  const endNow = (signal: NodeJS.Signals): void => flushNow([leftovers], { cause: `by ${signal}`, isPrepared: false });
+  const stopListening = listenFor(life.options.shutdownOn ?? [], flush, end, endNow);
   return stopListening;
 }
 

@@ -20,14 +20,28 @@ export function endBy(signal: NodeJS.Signals): void {
   process.kill(process.pid, signal);
 }
 
+/** Calls `act` if the process sends itself this signal while nobody listens, which ends it on the spot. Returns the undo. */
+function beforeRaising(signal: NodeJS.Signals, act: () => void): () => void {
+  const { kill } = process;
+  const watching: typeof kill = (pid, sent) => {
+    const isRaised = pid === process.pid && ((sent ?? 'SIGTERM') === signal || sent === constants.signals[signal]);
+    if (isRaised && pid !== 1 && process.listenerCount(signal) === 0) act();
+    return kill.call(process, pid, sent);
+  };
+  Reflect.set(process, 'kill', watching);
+  return () => void (process.kill === watching && Reflect.set(process, 'kill', kill));
+}
+
 /**
  * Calls `end` at one of these signals, which must call the undo that this returns, and then `endBy`. If the application
  * listens too, it decides when to end, and its last requests must still be recorded: then this only calls `flush`.
+ * If one of its listeners raises the signal again at once, only `endNow` can run, which must block.
  */
 export function listenFor(
   signals: readonly string[],
   flush: () => void,
   end: (signal: NodeJS.Signals) => void,
+  endNow: (signal: NodeJS.Signals) => void,
 ): () => void {
   let isListening = true;
   const onSignal = (signal: NodeJS.Signals): void => {
@@ -38,7 +52,9 @@ export function listenFor(
     }
     // Some listeners end the process only if they are alone, so they must not see this one.
     process.off(signal, onSignal);
+    const stopWatching = beforeRaising(signal, () => endNow(signal));
     queueMicrotask(() => {
+      stopWatching();
       if (isListening) process.prependListener(signal, onSignal);
       flush();
     });
