@@ -9,6 +9,7 @@ import { type TestContext, test } from 'node:test';
 import { build } from 'esbuild';
 import { application } from '../../package/installed';
 import { NO_CALLS_HOME, program } from '../../package/programs';
+import { program as ending } from '../../support/ending';
 import { parseExposition } from '../../support/exposition';
 import { examplesIn, readPage } from '../../support/markdown';
 import type { OtlpReceiver } from '../../support/otlp-receiver';
@@ -92,6 +93,18 @@ for (const { name, args, lacks } of RUNTIMES) {
     assert.deepEqual({ code, stderr }, { code: 0, stderr: '' });
     assert.match(stdout, /"ok":true/);
     assertExported(receiver, passedOn);
+  });
+
+  test(`${name} ${args.join(' ')} skips the flush at process.exit quietly, and sends at the end of work`, async (t) => {
+    const receiver = await receiverFor(t);
+    const env = { ...NO_CALLS_HOME, DENO_DIR: folderOutsideCheckout() };
+    const end = async (rest: string) => {
+      writeFiles(app, { 'ending.mjs': ending(`otlp: { url: '${receiver.url}' }`, rest) });
+      const { code, stderr } = await startProgram(program(name), [...args, 'ending.mjs'], { cwd: app, env }).ended;
+      return [code, stderr, receiver.spans.length, receiver.total('job')];
+    };
+    assert.deepEqual(await end('process.exit(3);'), [3, '', 0, 0]);
+    assert.deepEqual(await end(''), [0, '', 1, 1]);
   });
 }
 

@@ -82,8 +82,11 @@ describe('with the library, a process ends as it does without, and all arrives o
   }
 });
 
-test('with the port closed, a script ends with one warning of what was lost', async () => {
-  const { code, stderr } = await endOf(`otlp: { url: 'http://127.0.0.1:${await closedPort()}' }`, '');
+test('with the port closed, a script does not wait out the flush, and warns once of what was lost', async () => {
+  const { code, stderr } = await endOf(
+    `otlp: { url: 'http://127.0.0.1:${await closedPort()}' }, flushTimeoutMillis: 600_000`,
+    '',
+  );
   assert.equal(code, 0);
   assert.match(stderr, /^[^\n]*traces \(spans: 1 lost\).*data points: \d+ lost.*ECONNREFUSED.*\[flush-failed\]\n$/);
 });
