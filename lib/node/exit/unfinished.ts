@@ -24,9 +24,19 @@ function blame(span: Span, error: unknown, time?: HrTime): void {
   span.setStatus({ code: SpanStatusCode.ERROR, message: exceptionMessageOf(error) });
 }
 
+function observationOf({ observation, aged }: Entry): Entry['observation'] {
+  return observation ?? aged?.observation?.deref();
+}
+
+/** An error that a request's handler throws has left the request's context by the time that Node sees it. */
+function isThrownIn(entry: Entry, { error, context }: Crash): boolean {
+  if (trace.getSpan(context) === entry.span) return true;
+  return error !== undefined && ifSupported(() => Object(observationOf(entry)?.context.data).error === error) === true;
+}
+
 /** Gives a span the name, tags and attributes that its observation has by now, after the filters. */
-function bringUpToDate({ span, observation: young, aged }: Entry): ObservationContext | undefined {
-  const observation = young ?? aged?.observation?.deref();
+function bringUpToDate(entry: Entry): ObservationContext | undefined {
+  const [{ span }, observation] = [entry, observationOf(entry)];
   if (observation === undefined) return undefined;
   const { context } = observation;
   // An integration adds here what it would otherwise add only at the stop.
@@ -46,7 +56,7 @@ function endUnfinished(entry: Entry, cause: string, crashes: readonly Crash[]): 
     [ERROR_TYPE]: span.attributes[ERROR_TYPE] ?? context?.errorType ?? 'unfinished',
   });
   span.setStatus({ code: SpanStatusCode.ERROR, message: `unfinished when the process ended ${cause}` });
-  for (const crash of crashes) if (trace.getSpan(crash.context) === span) blame(span, crash.error, time);
+  for (const crash of crashes) if (isThrownIn(entry, crash)) blame(span, crash.error, time);
   span.end(time);
 }
 
@@ -54,8 +64,7 @@ function endUnfinished(entry: Entry, cause: string, crashes: readonly Crash[]): 
 export function endRunningSpans({ provider, running }: Tracing, cause: string, crashes: readonly Crash[]): void {
   const entries = running?.newestFirst() ?? [];
   for (const crash of crashes.filter(({ error }) => !tracedErrors.has(error as object))) {
-    const thrownIn = trace.getSpan(crash.context);
-    if (!entries.some(({ span }) => span === thrownIn)) {
+    if (!entries.some((entry) => isThrownIn(entry, crash))) {
       const span = provider.getTracer(SCOPE_NAME).startSpan('process.crash', {}, crash.context);
       blame(span, crash.error);
       span.end();
