@@ -35,6 +35,12 @@ export function loadLastFlush(): typeof import('./last-flush') {
   return require('./last-flush');
 }
 
+/** What only the last flush needs. Any other part has been loaded by the first export. */
+function preload(): void {
+  loadLastFlush();
+  require('../../export/otlp/errand');
+}
+
 /** Never throws, since that would change how the process ends. */
 export function flushNow(all: readonly Leftovers[], ending: Ending): void {
   isFlushing = true;
@@ -138,10 +144,10 @@ export function isEnding(): boolean {
 function startWatching(): void {
   process.prependListener('exit', onExit).on('uncaughtExceptionMonitor', onUncaught);
   const timers = nodeModule('timers');
-  const preload = timers?.setTimeout(() => ifSupported(loadLastFlush), PRELOAD_MILLIS).unref();
+  const timer = timers?.setTimeout(() => ifSupported(preload), PRELOAD_MILLIS).unref();
   undos.push(watchHandledRejections(noteCrash), forgetExit, () => {
     process.off('exit', onExit).off('uncaughtExceptionMonitor', onUncaught);
-    timers?.clearTimeout(preload);
+    timers?.clearTimeout(timer);
     stopExpectingKill?.();
     [crashes, isKilledForCrash, stopExpectingKill] = [[], false, undefined];
   });
