@@ -38,7 +38,9 @@ export function loadLastFlush(): typeof import('./last-flush') {
 /** What only the last flush needs. Any other part has been loaded by the first export. */
 function preload(): void {
   loadLastFlush();
-  require('../../export/otlp/errand');
+  // OTLP's transport, the only one that is given as a function, loads its part here. An errand does nothing until it is run.
+  for (const { outbox } of [...watched].flatMap(({ destinations }) => destinations))
+    if (typeof outbox.settings.transport === 'function') outbox.transport.sendAtExit?.([]);
 }
 
 /** Never throws, since that would change how the process ends. */
