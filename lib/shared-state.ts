@@ -17,6 +17,7 @@ import type { Conventions } from './model/naming';
 import type { TagBudget } from './model/tag-tree';
 import type { Hub } from './node/cluster/hub';
 import type { Uplink } from './node/cluster/uplink';
+import type { DiscoveryState } from './node/discovery/findings';
 import type { SetupOptions } from './node/options';
 import type { Session } from './node/session';
 import type { ObservationRegistry } from './observation/registry';
@@ -56,6 +57,7 @@ declare module './base/shared' {
     /** `provisional` has the options of a session that the next `setup` may replace. */
     setup: { session?: Session; provisional?: SetupOptions | undefined };
     register: Undo[];
+    discovery: DiscoveryState;
     'context-manager': AsyncLocalStorageContextManager;
     'instance-id': string;
     'runtime-totals': Map<string, number>;

@@ -12,14 +12,33 @@ export function sharedMap<Value>(name: string): WeakMap<object, Value> {
   return map as WeakMap<object, Value>;
 }
 
+type Keep = (undo: () => void) => void;
+
+/** Under the undo of each attachment that discovery has made, and under `globalThis` while it makes one. */
+const provisional = sharedMap<Keep | undefined>('otel-observation.provisional.v1');
+
+/** Runs `work`, whose attachments give way to those that the application makes later. `keep` gets the undo of each. */
+export function attachProvisionally(work: () => unknown, keep: Keep): void {
+  const outer = provisional.get(globalThis);
+  provisional.set(globalThis, keep);
+  try {
+    work();
+  } finally {
+    provisional.set(globalThis, outer);
+  }
+}
+
 /**
  * Calls `attach` unless an integration of this name is attached to `target` already, and returns the undo. A second
- * call gets the undo of the first, which runs at most once.
+ * call gets the undo of the first, which runs at most once. An attachment that discovery has made is replaced, so that
+ * the application's own options apply.
  */
 export function attachOnce(target: object, name: string, attach: () => () => void): () => void {
   const attached = sharedMap<() => void>(name);
   const existing = attached.get(target);
-  if (existing !== undefined) return existing;
+  const keep = provisional.get(globalThis);
+  if (existing !== undefined && (keep !== undefined || !provisional.has(existing))) return existing;
+  existing?.();
   const detach = attach();
   const undo = (): void => {
     if (attached.get(target) !== undo) return;
@@ -27,6 +46,8 @@ export function attachOnce(target: object, name: string, attach: () => () => voi
     detach();
   };
   attached.set(target, undo);
+  if (keep !== undefined) provisional.set(undo, keep);
+  keep?.(undo);
   return undo;
 }
 

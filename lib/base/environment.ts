@@ -28,7 +28,7 @@ type VariableType =
 /** The default is as the manual shows it. The description of an unsupported variable says what to do in its place. */
 type Row = readonly [type: VariableType, defaultValue: string, description: string];
 
-/** Every environment variable of OpenTelemetry's specification, and those of its JavaScript SDK that we read. */
+/** Every environment variable of OpenTelemetry's specification, those of its JavaScript SDK that we read, and our own. */
 // biome-ignore format: a table
 export const VARIABLES = {
   OTEL_SDK_DISABLED: ['boolean', 'false', 'Records and sends nothing, and opens no port. Trace headers and baggage are still passed on.'],
@@ -83,6 +83,8 @@ export const VARIABLES = {
   OTEL_LOGRECORD_ATTRIBUTE_COUNT_LIMIT: ['count', '128', 'The attributes of a log record.'],
   OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT: ['count', 'no limit', "The characters of a log record's attribute value."],
   OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS: ['text', 'the standard methods', 'The HTTP methods that are recorded by name, with commas. Others become `_OTHER`.'],
+
+  OTEL_OBSERVATION_DISCOVER: ['text', 'true', 'Under `register`, which libraries are found and observed: `true`, `false`, or a list such as `pg,redis` or `-logs`.'],
 
   OTEL_CONFIG_FILE: ['unsupported', '', 'Use the options of setup() or the other environment variables.'],
   OTEL_EXPERIMENTAL_CONFIG_FILE: ['unsupported', '', 'Use the options of setup() or the other environment variables.'],

@@ -17,6 +17,7 @@ import { isRecord, requireOption } from '../base/options';
 import { OTLP_CHECKS } from '../export/otlp/options';
 import { PROMETHEUS_CHECKS } from '../export/prometheus/options';
 import { ALL_CONVENTIONS } from '../model/naming';
+import { EXPECTED_CHOICE, isChoice } from './discovery/choices';
 import { isCatchableSignal } from './exit/signals';
 import type { ClusterOptions, KeepTracesOptions, MetricExporterOptions, SetupOptions } from './options';
 
@@ -84,6 +85,7 @@ const SETUP: Checks<SetupOptions> = {
   flushTimeoutMillis: millis,
   flushOnExit: flag,
   shutdownOn: listOf(must("a signal that can be caught, such as 'SIGTERM'", isCatchableSignal)),
+  discover: switchOr(listOf(must(`one of ${EXPECTED_CHOICE}`, isChoice))),
   instrumentations: listOf((value, option) =>
     (Array.isArray(value) ? listOf(instrumentation) : instrumentation)(value, option),
   ),

@@ -104,6 +104,11 @@ export interface SetupOptions {
    * If the application listens for the signal too, telemetry only flushes, and the application decides when to end.
    */
   shutdownOn?: readonly `SIG${string}`[] | undefined;
+  /**
+   * `true` finds the application's HTTP servers, clients, frameworks and loggers, and observes them with no further
+   * call. A list chooses among them, as in `['pg', 'redis']` or `['-logs']`. Under `register` it is on by default.
+   */
+  discover?: boolean | readonly string[] | undefined;
   /** OpenTelemetry's instrumentations, or lists of them. They report to these providers, and `shutdown` disables them. */
   instrumentations?: readonly (Instrumentation | readonly Instrumentation[])[] | undefined;
 }

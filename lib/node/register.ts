@@ -5,6 +5,8 @@ import { shared } from '../base/shared';
 import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
 import { observeClients, observeServers } from '../integrations/http';
+import { discover } from './discovery';
+import { choicesOfEnvironment } from './discovery/choices';
 import { setupProvisionally, shutdownCurrent } from './setup';
 import type { FlushOptions, FlushResult } from './telemetry';
 
@@ -25,7 +27,8 @@ function start(): (() => void)[] {
     // One port has to show the workers too, and nobody knows yet whether there will be any.
     ...(isScraped && { cluster: { isImplied: true } }),
   }).catch((cause) => warn('register-failed', '', 'Telemetry could not be set up, so nothing is exported.', cause));
-  return [observeServers(), observeClients()];
+  const isDisabled = setting('OTEL_SDK_DISABLED') === true;
+  return [observeServers(), observeClients(), discover(!isDisabled && choicesOfEnvironment())];
 }
 
 const undos = shared('register', () => (isApplication() ? start() : []));

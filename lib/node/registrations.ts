@@ -51,4 +51,6 @@ export function* registrations(options: SetupOptions, providers: Providers): Und
     tracerProvider: tracing?.provider,
     loggerProvider,
   });
+  if (options.discover === undefined || providers.isDisabled) return;
+  yield (require('./discovery') as typeof import('./discovery')).discover(options.discover);
 }

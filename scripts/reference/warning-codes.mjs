@@ -162,6 +162,10 @@ export const WARNING_CODES = {
       '`otel-observation/register` could not start, so nothing is exported.',
       'Correct what the message names.',
     ],
+    'discovery-failed': [
+      'Discovery met a library in a version or form that it does not know, and left it as it was.',
+      'Use a version that the manual lists, or leave the library out with `OTEL_OBSERVATION_DISCOVER`.',
+    ],
     'scrape-port-taken': [
       'Another process has the scrape port, so this one serves no metrics.',
       'Give each process its own port, or use OTLP.',

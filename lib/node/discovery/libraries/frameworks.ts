@@ -1,0 +1,3 @@
+import type { Finder } from '../search';
+
+export const FRAMEWORK_FINDERS: Readonly<Record<string, Finder>> = {};

@@ -1,0 +1,3 @@
+import type { Finder } from '../search';
+
+export const LOGGER_FINDERS: Readonly<Record<string, Finder>> = {};

@@ -1,0 +1,3 @@
+import type { Finder } from '../search';
+
+export const MESSAGING_FINDERS: Readonly<Record<string, Finder>> = {};

@@ -1,0 +1,3 @@
+import type { Finder } from '../search';
+
+export const REDIS_FINDERS: Readonly<Record<string, Finder>> = {};
