@@ -34,7 +34,8 @@ export function watchClasses(listener: ClassListener, loadedExports: readonly un
   for (const exports of loadedExports) {
     for (const value of ifSupported(() => valuesOf(exports)) ?? []) {
       const prototype: unknown = typeof value === 'function' ? ifSupported(() => value.prototype) : undefined;
-      if (prototype instanceof EventEmitter && !seen.has(prototype)) offer(prototype);
+      // Not `instanceof`, since ioredis copies the methods of an emitter into its classes.
+      if (ifSupported(() => 'emit' in Object(prototype)) && !seen.has(prototype as object)) offer(prototype as object);
     }
   }
   if (typeof Reflect.get(EventEmitter, 'init') !== 'function') return () => {};

@@ -18,14 +18,16 @@ export class FirstUses {
   /** Calls `adopt` once for each instance of this class, before the first call of one of these methods. */
   watch(prototype: object, methods: readonly string[], adopt: Adopt): void {
     this.adopters.set(prototype, adopt);
-    for (const key of methods) {
-      // On the class that declares it, since a copy in a subclass would hide what others patch there later.
-      const owner = [...chainOf(prototype)].find((link) => Object.hasOwn(link, key));
-      if (owner === undefined || typeof Object.getOwnPropertyDescriptor(owner, key)?.value !== 'function') continue;
-      const keys = this.trapped.get(owner) ?? new Set();
-      if (!keys.has(key)) this.trap(owner, key);
-      this.trapped.set(owner, keys.add(key));
-    }
+    for (const key of methods) this.wrapOnce(prototype, key, (owner) => this.trap(owner, key));
+  }
+
+  /** `wrap` gets the class that declares the method, since a copy in a subclass would hide what others patch later. */
+  wrapOnce(prototype: object, key: string, wrap: (owner: object) => void): void {
+    const owner = [...chainOf(prototype)].find((link) => Object.hasOwn(link, key));
+    if (owner === undefined || typeof Object.getOwnPropertyDescriptor(owner, key)?.value !== 'function') return;
+    const keys = this.trapped.get(owner) ?? new Set();
+    if (!keys.has(key)) wrap(owner);
+    this.trapped.set(owner, keys.add(key));
   }
 
   private adopt(instance: object): void {

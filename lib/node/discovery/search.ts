@@ -1,5 +1,5 @@
 // What the finder of one library works with. Nothing that it does through this can throw into the application.
-import { attachProvisionally, sharedMap } from '../../base/attach';
+import { attachProvisionally, sharedMap, wrapMethod } from '../../base/attach';
 import { warn } from '../../base/warnings';
 import type { ClassListener } from './classes';
 import { noteFinding } from './findings';
@@ -47,6 +47,11 @@ export class Search {
   /** Calls `adopt` once for each instance of a class, before the first call of one of these methods. */
   atFirstUse(prototype: object, methods: readonly string[], adopt: (instance: never) => void): void {
     this.firstUses.watch(prototype, methods, (instance) => this.attempt(() => adopt(instance as never)));
+  }
+
+  /** Wraps a method, if the class has it, until discovery ends: once, and in the class that declares it. */
+  wrap(prototype: object, key: string, wrap: Parameters<typeof wrapMethod>[2]): void {
+    this.firstUses.wrapOnce(prototype, key, (owner) => this.hold(wrapMethod(owner, key, wrap)));
   }
 
   /**

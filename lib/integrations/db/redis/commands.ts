@@ -5,6 +5,7 @@ import type { Database } from '../conventions/operation';
 import { BoundedNames } from '../recording/bounded-names';
 import { type Call, Callable } from '../recording/call';
 import { describeFailure } from '../recording/failures';
+import { isLibraryKey } from './library-keys';
 
 const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
 
@@ -12,9 +13,11 @@ const BLOCKING = words('BLPOP BRPOP BRPOPLPUSH BLMOVE BLMPOP BZPOPMIN BZPOPMAX B
 const BLOCKING_IF_ASKED = words('XREAD XREADGROUP');
 /** They manage the connection, and clients send them by themselves. */
 const HOUSEKEEPING = words(
-  'AUTH HELLO CLIENT SELECT READONLY ASKING QUIT RESET MONITOR ' +
+  'AUTH HELLO CLIENT SELECT READONLY READWRITE ASKING SENTINEL QUIT RESET MONITOR ' +
     'SUBSCRIBE UNSUBSCRIBE PSUBSCRIBE PUNSUBSCRIBE SSUBSCRIBE SUNSUBSCRIBE',
 );
+/** Their first key follows the script and the number of keys. */
+const SCRIPTS = words('EVAL EVALSHA');
 /** Their reply is a value or nothing, or a list of such. */
 const LOOKUPS = words('GET GETEX GETDEL MGET HGET HMGET');
 const WELL_FORMED = /^[A-Z][\w.-]{0,39}$/;
@@ -25,17 +28,29 @@ const names = new BoundedNames('Redis commands');
 /** What follows from the name of a command. */
 export class CommandKind {
   readonly name: string;
-  readonly isHousekeeping: boolean;
   readonly isLookup: boolean;
+  private readonly isHousekeeping: boolean;
+  private readonly firstKeyAt: number;
   private readonly mayBlock: boolean;
   private readonly usual: Callable;
 
   constructor(name: string) {
     this.name = name;
     this.isHousekeeping = HOUSEKEEPING.has(name);
+    this.firstKeyAt = SCRIPTS.has(name) ? 2 : 0;
     this.isLookup = LOOKUPS.has(name);
     this.mayBlock = BLOCKING_IF_ASKED.has(name);
     this.usual = new Callable({ name, blocks: BLOCKING.has(name) });
+  }
+
+  /** Whether the client or a library sends this for itself. The arguments after the name begin at `start`. */
+  isLeftOut(args: readonly unknown[], start: number): boolean {
+    if (this.name === 'CLUSTER') return /^slots$/i.test(String(args[start]));
+    return this.isHousekeeping || this.hasLibraryKey(args, start);
+  }
+
+  hasLibraryKey(args: readonly unknown[], start: number): boolean {
+    return isLibraryKey(args[this.mayBlock ? args.indexOf('STREAMS') + 1 : start + this.firstKeyAt]);
   }
 
   blocks(args: readonly unknown[]): boolean {
@@ -66,6 +81,11 @@ export function commandKind(name: unknown): CommandKind {
 export interface Command {
   readonly kind: CommandKind;
   readonly args: readonly unknown[];
+}
+
+/** Whether a batch is a library's work on its own keys. The arguments after each name begin at `start`. */
+export function isLibraryBatch(commands: readonly Command[], start: number): boolean {
+  return commands.length > 0 && commands.every(({ kind, args }) => kind.hasLibraryKey(args, start));
 }
 
 /** Records the commands of one client. */

@@ -2,7 +2,7 @@ import { wrapMethod } from '../../../integration';
 import type { Database } from '../conventions/operation';
 import type { Undo } from '../recording/attachments';
 import { type AnyFunction, isRecording } from '../recording/call';
-import { commandKind, RedisRecorder } from './commands';
+import { commandKind, isLibraryBatch, RedisRecorder } from './commands';
 
 /** ioredis sends a command again after it was offline or redirected, and then in some other context. */
 const SEEN = Symbol('seen by otel-observation');
@@ -55,7 +55,7 @@ function follow(command: Command, recorder: RedisRecorder, client: Ioredis): voi
   const kind = commandKind(command.name);
   // The client asks whether the server has loaded its data, and a cluster's client where the slots are.
   const isCheck = client.status === 'connect' && (kind.name === 'INFO' || kind.name === 'CLUSTER');
-  if (kind.isHousekeeping || isCheck || !isRecording()) return;
+  if (kind.isLeftOut(command.args, 0) || isCheck || !isRecording()) return;
   const call = kind.start(recorder.database, command.args);
   const { resolve, reject } = command;
   command.resolve = (reply) => {
@@ -96,6 +96,7 @@ function followBatch(pipeline: Pipeline, mode: 'MULTI' | 'PIPELINE', recorder: R
   const commands = pipeline._queue
     .filter(({ name }) => name !== 'multi' && name !== 'exec')
     .map(({ name, args }) => ({ kind: commandKind(name), args }));
+  if (isLibraryBatch(commands, 0)) return;
   const call = recorder.startBatch(mode, commands);
   const { resolve, reject } = pipeline;
   pipeline.resolve = (results) => {

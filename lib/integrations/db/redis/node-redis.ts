@@ -3,9 +3,9 @@ import { observations } from '../../../core';
 import { wrapMethod } from '../../../integration';
 import type { Database } from '../conventions/operation';
 import { attachTo, Members, type Undo } from '../recording/attachments';
-import { type AnyFunction, isRecording } from '../recording/call';
+import { type AnyFunction, type Call, isRecording } from '../recording/call';
 import { PoolRecorder } from '../recording/pools';
-import { commandKind, RedisRecorder } from './commands';
+import { commandKind, isLibraryBatch, RedisRecorder } from './commands';
 
 /** The application holds an object that inherits from `_self`, as do those that `withCommandOptions` makes. */
 export interface NodeRedisClient {
@@ -30,7 +30,15 @@ function databaseOf({ options }: NodeRedisClient): Database {
   return { system: 'redis', namespace: String(options?.database ?? 0), ...server };
 }
 
-export function observeNodeRedis(client: NodeRedisClient, name: string | undefined): Undo[] {
+/** A cluster's client sends a redirected command again, and that attempt is the one that counts. */
+function unlessRedirected(call: Call, sending: unknown): unknown {
+  return (sending as Promise<unknown>).catch((error: unknown) => {
+    if (error instanceof Error && /^(MOVED|ASK) /.test(error.message)) call.abandon();
+    throw error;
+  });
+}
+
+export function observeNodeRedis(client: NodeRedisClient, name: string | undefined, isClusterNode = false): Undo[] {
   const recorder = new RedisRecorder(databaseOf(client), name);
   const countLookup = (reply: unknown): void => recorder.countLookup(reply);
   const pingsByItself = Boolean(client.options?.pingInterval);
@@ -40,10 +48,14 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
       const kind = commandKind(args[0]?.[0]);
       // The application's `ping()` comes with options.
       const isHeartbeat = pingsByItself && args.length === 1 && kind.name === 'PING';
-      if (kind.isHousekeeping || isHeartbeat || !Array.isArray(args[0]) || !isRecording())
+      if (!Array.isArray(args[0]) || kind.isLeftOut(args[0], 1) || isHeartbeat || !isRecording())
         return send.apply(this, args);
       const call = kind.start(recorder.database, args[0]);
-      return call.endWith(call.attempt(send, this, args), kind.isLookup ? countLookup : undefined);
+      const sending = call.attempt(send, this, args);
+      return call.endWith(
+        isClusterNode ? unlessRedirected(call, sending) : sending,
+        kind.isLookup ? countLookup : undefined,
+      );
     };
   const observeBatches =
     (mode: 'MULTI' | 'PIPELINE') =>
@@ -51,6 +63,7 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
       function (...args) {
         if (!isRecording()) return execute.apply(this, args);
         const commands = (args[0] as { args: unknown[] }[]).map(({ args }) => ({ kind: commandKind(args[0]), args }));
+        if (isLibraryBatch(commands, 1)) return execute.apply(this, args);
         const call = recorder.startBatch(mode, commands);
         const sending = call.attempt(execute, this, args) as Promise<unknown[]>;
         return call.endWith(

@@ -2,8 +2,9 @@ import { requireOption } from '../../../integration';
 import { attachTo, checkOptions, type DatabaseOptions, hasMethods, kindOf } from '../recording/attachments';
 import { type Ioredis, observeIoredis } from './ioredis';
 import { observeNodeRedis, observeNodeRedisPool } from './node-redis';
+import { observeNodeRedisCluster, observeNodeRedisSentinel } from './node-redis-groups';
 
-/** A `Redis` or `Cluster` of `ioredis`, or a client or client pool of `redis`. */
+/** A `Redis` or `Cluster` of `ioredis`, or a client, client pool, cluster or sentinel client of `redis`. */
 export interface RedisLike {
   ping(): PromiseLike<unknown>;
 }
@@ -32,9 +33,12 @@ export function observeRedis(client: RedisLike, options: DatabaseOptions = {}): 
   const self = Object(client)._self;
   if (hasMethods(self, 'execute') && 'idleClients' in self)
     return attachTo(self, () => observeNodeRedisPool(self, name));
+  if (hasMethods(self, '_execute', 'getSlotRandomNode'))
+    return attachTo(self, () => observeNodeRedisCluster(self, name));
+  if (hasMethods(self, '_execute', 'use', 'acquire')) return attachTo(self, () => observeNodeRedisSentinel(self, name));
   const isClient = hasMethods(self, 'sendCommand', '_executeCommand', '_executeMulti', '_executePipeline');
   const expected =
-    'a Redis or Cluster of ioredis, or what createClient or createClientPool of redis 5 or later returns';
+    'a Redis or Cluster of ioredis, or what createClient, createClientPool, createCluster or createSentinel of redis 5 or later returns';
   requireOption(isClient, 'the argument of observeRedis', expected, kindOf(client));
   return attachTo(self, () => observeNodeRedis(self, name));
 }
