@@ -4,7 +4,6 @@ import { setting } from '../base/environment';
 import { shared } from '../base/shared';
 import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
-import { observeClients, observeServers } from '../integrations/http';
 import { discover } from './discovery';
 import { choicesOfEnvironment } from './discovery/choices';
 import { setupProvisionally, shutdownCurrent } from './setup';
@@ -28,7 +27,8 @@ function start(): (() => void)[] {
     ...(isScraped && { cluster: { isImplied: true } }),
   }).catch((cause) => warn('register-failed', '', 'Telemetry could not be set up, so nothing is exported.', cause));
   const isDisabled = setting('OTEL_SDK_DISABLED') === true;
-  return [observeServers(), observeClients(), discover(!isDisabled && choicesOfEnvironment())];
+  // An empty list still observes HTTP.
+  return [discover((!isDisabled && choicesOfEnvironment()) || [])];
 }
 
 const undos = shared('register', () => (isApplication() ? start() : []));

@@ -13,6 +13,7 @@ import {
   typeOf,
 } from './call';
 import { clientDefinitions } from './definitions';
+import { interceptions } from './interceptions';
 import { type GrpcInterceptor, type GrpcOptions, type Settings, settingsOf } from './options';
 
 /** The options of `grpcClientInterceptor`. */
@@ -123,6 +124,7 @@ export function grpcClientInterceptor(options: GrpcClientOptions = {}, next?: un
   const listed = methods && new Set(methods);
 
   return (callOptions: { method_definition: MethodDefinition }, nextCall: (options: unknown) => ClientCall) => {
+    interceptions.count++;
     const call = nextCall(callOptions);
     if (!observations.hasHandlers || isSuppressed()) return call;
     const definition = callOptions.method_definition;

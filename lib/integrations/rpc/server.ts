@@ -12,6 +12,7 @@ import {
   typeOf,
 } from './call';
 import { serverDefinitions } from './definitions';
+import { interceptions } from './interceptions';
 import { type GrpcInterceptor, type GrpcOptions, type Settings, settingsOf } from './options';
 
 interface ServerListener {
@@ -48,6 +49,7 @@ const observedRequests = sharedMap<true>('grpc.server.v1');
  * a message which is too large, and a wrapper would not see them.
  */
 function intercept(definition: MethodDefinition, call: ServerCall, settings: Settings): ServerCall {
+  interceptions.count++;
   if (!observations.hasHandlers) return call;
   const { start, sendStatus } = call;
   const method = methodOf(definition);

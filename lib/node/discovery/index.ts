@@ -1,6 +1,8 @@
 // Finds the application's libraries, and hands each to the integration that the application could have called itself.
 import { undoAll } from '../../base/undo';
 import { WeakList } from '../../integrations/db/recording/weak-list';
+import { observeClientsByDefault } from '../../integrations/http/client/clients';
+import { observeServersByDefault } from '../../integrations/http/server/servers';
 import { type LibraryName, librariesOf } from './choices';
 import { watchClasses } from './classes';
 import { discovery } from './findings';
@@ -46,11 +48,10 @@ function startSearching(libraries: readonly LibraryName[]): () => void {
 }
 
 /**
- * Starts discovery, and returns the undo. A process has one search at a time. One for the same libraries goes on as it
+ * Starts the search, and returns the undo. A process has one search at a time. One for the same libraries goes on as it
  * is, so that a `setup` under `register` loses nothing that was found. Any other is ended.
  */
-export function discover(choices: boolean | readonly string[]): () => void {
-  const libraries = librariesOf(choices);
+function searchFor(libraries: readonly LibraryName[]): () => void {
   if (discovery.running?.libraries === libraries.join()) return () => {};
   discovery.running?.stop();
   const running = { libraries: libraries.join(), stop: startSearching(libraries) };
@@ -60,4 +61,10 @@ export function discover(choices: boolean | readonly string[]): () => void {
     discovery.running = undefined;
     running.stop();
   };
+}
+
+/** Starts discovery, and returns the undo. Every choice but `false` includes HTTP, even an empty list. */
+export function discover(choices: boolean | readonly string[]): () => void {
+  const http = choices === false ? [] : [observeServersByDefault(), observeClientsByDefault()];
+  return undoAll([...http, searchFor(librariesOf(choices))]);
 }

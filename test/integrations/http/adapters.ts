@@ -44,13 +44,24 @@ export interface Adapter {
   readonly seesSocket: boolean;
   /** Whether an error handler of the framework answers what the route throws. */
   readonly handlesErrors: boolean;
-  create(handle: Handle, options: HttpServerOptions): Server | Promise<Server>;
+  /** Whether discovery finds its routes and errors. */
+  readonly isDiscovered?: boolean;
+  /** Without options, the application does not call its adapter. */
+  create(handle: Handle, options: HttpServerOptions | undefined): Server | Promise<Server>;
 }
 
 export class Refusal extends HttpException {
   constructor(status: number) {
     super('refused', status);
   }
+}
+
+function observedBy<App>(
+  adapter: (app: App, options: HttpServerOptions) => App,
+  app: App,
+  options?: HttpServerOptions,
+) {
+  return options === undefined ? app : adapter(app, options);
 }
 
 const statusOf = (error: unknown): number => (error instanceof Refusal ? error.getStatus() : 500);
@@ -101,6 +112,7 @@ function onFetchServer(name: string, handlesErrors: boolean, build: (...args: Pa
       name: seesSocket ? name : `${name}, given only a Request`,
       seesSocket,
       handlesErrors,
+      isDiscovered: handlesErrors,
       create(handle, options) {
         const fetch = build(handle, options);
         return createAdaptorServer({ fetch: seesSocket ? fetch : (request) => fetch(request) });
@@ -113,12 +125,12 @@ type Fetch = (request: Request, environment?: object) => Response | Promise<Resp
 const jsonOf = (request: Request) => (request.method === 'POST' ? request.json() : undefined);
 
 function framework(name: string, create: Adapter['create']): Adapter {
-  return { name, seesSocket: true, handlesErrors: true, create };
+  return { name, seesSocket: true, handlesErrors: true, isDiscovered: true, create };
 }
 
 function onExpress(name: string, express: typeof express5): Adapter {
   return framework(name, (handle, options) => {
-    const app = observeExpress(express(), options);
+    const app = observedBy(observeExpress, express(), options);
     app.use(express.json());
     app.all('/users/:id', (request, response, next) => {
       (async () => write(response, await handle(request.body)))().catch(next);
@@ -155,7 +167,7 @@ export async function serverOfNest(app: Awaited<ReturnType<typeof nestApplicatio
 
 function onNest(name: string, Platform: typeof ExpressAdapter | typeof FastifyAdapter): Adapter {
   return framework(name, async (handle, options) =>
-    serverOfNest(observeNest(await nestApplication(handle, new Platform()), options)),
+    serverOfNest(observedBy(observeNest, await nestApplication(handle, new Platform()), options)),
   );
 }
 
@@ -172,7 +184,7 @@ export const adapters: readonly Adapter[] = [
   onExpress('Express 5', express5),
   onExpress('Express 4', express4),
   framework('Fastify', async (handle, options) => {
-    const app = observeFastify(Fastify(), options);
+    const app = observedBy(observeFastify, Fastify(), options);
     app.addHttpMethod('PURGE');
     app.setErrorHandler((error, _request, reply) => reply.code(statusOf(error)).send('handled'));
     app.all('/users/:id', async (request, reply) => {
@@ -183,7 +195,7 @@ export const adapters: readonly Adapter[] = [
     return app.server;
   }),
   framework('Koa', (handle, options) => {
-    const app = observeKoa(new Koa(), options);
+    const app = observedBy(observeKoa, new Koa(), options);
     app.silent = true;
     app.use((context, next) =>
       next().catch((error) => Object.assign(context, { status: statusOf(error), body: 'handled' })),
@@ -200,7 +212,7 @@ export const adapters: readonly Adapter[] = [
     return http.createServer(app.use(router.routes()).callback());
   }),
   ...onFetchServer('Hono', true, (handle, options) => {
-    const app = observeHono(new Hono(), options);
+    const app = observedBy(observeHono, new Hono(), options);
     app.onError((error) => new Response('handled', { status: statusOf(error) }));
     return app.all('/users/:id', async (context) => responseOf(await handle(await jsonOf(context.req.raw)))).fetch;
   }),

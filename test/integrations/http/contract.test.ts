@@ -3,7 +3,7 @@ import { describe, type TestContext, test } from 'node:test';
 import { setImmediate as turn } from 'node:timers/promises';
 import { propagation, SpanKind, SpanStatusCode } from '@opentelemetry/api';
 import { currentObservation, observe } from 'otel-observation';
-import type { HttpServerOptions } from 'otel-observation/http';
+import { type HttpServerOptions, observeClients, observeServers } from 'otel-observation/http';
 import type { SetupOptions } from 'otel-observation/node';
 import { type Adapter, adapters, type Handle, Refusal } from './adapters';
 import { CALLER_ID, clientOf, gate, listen, record, SERVER_COUNT, TRACE_ID, TRACEPARENT, until } from './harness';
@@ -11,13 +11,18 @@ import { CALLER_ID, clientOf, gate, listen, record, SERVER_COUNT, TRACE_ID, TRAC
 const ACTIVE = 'http_server_active_requests';
 const ok: Handle = () => ({});
 
-function contract(adapter: Adapter): void {
+function contract(adapter: Adapter, discover?: true): void {
   const scheme = adapter.protocol === 'https' ? 'https' : 'http';
   const version = adapter.protocol === 'http2' ? '2' : '1.1';
 
   async function serve(t: TestContext, handle: Handle, options: HttpServerOptions = {}, setup?: SetupOptions) {
-    const recording = await record(t, setup);
-    const port = await listen(t, await adapter.create(handle, options));
+    const recording = await record(t, { ...setup, discover });
+    if (discover) {
+      // The test's own requests are not the application's.
+      t.after(observeClients({ ignore: () => true, propagateTo: [] }));
+      if (Object.keys(options).length > 0) t.after(observeServers(options));
+    }
+    const port = await listen(t, await adapter.create(handle, discover ? undefined : options));
     t.after(() => assert.deepEqual(recording.telemetry.warnings, []));
     return { ...recording, ...clientOf(t, port, adapter.protocol) };
   }
@@ -274,3 +279,6 @@ function contract(adapter: Adapter): void {
 }
 
 for (const adapter of adapters) describe(adapter.name, { timeout: 120_000 }, () => contract(adapter));
+for (const adapter of adapters.filter(({ isDiscovered }) => isDiscovered)) {
+  describe(`${adapter.name}, discovered`, { timeout: 120_000 }, () => contract({ ...adapter, seesSocket: true }, true));
+}

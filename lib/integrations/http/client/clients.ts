@@ -26,8 +26,16 @@ const calls = ofProcess<ClientSettings[]>('clients', []);
  * ```
  */
 export function observeClients(options: HttpClientOptions = {}): () => void {
-  const settings = clientSettings(options, 'observeClients');
-  calls.push(settings);
+  return observeAll(clientSettings(options, 'observeClients'), calls.length);
+}
+
+/** For discovery. The options of any call of the application's own come first, whenever that is made. */
+export function observeClientsByDefault(): () => void {
+  return observeAll(clientSettings({}, 'observeClients'), 0);
+}
+
+function observeAll(settings: ClientSettings, place: number): () => void {
+  calls.splice(place, 0, settings);
   const applies = (): boolean => calls.at(-1) === settings;
   const onRequest = ({ request }: { request: ClientRequest }): void => {
     if (applies()) safely(() => observeClientRequest(request, settings));

@@ -1,8 +1,9 @@
-import { requireOption, wrapMethod } from '../../../integration';
+import { attachOnce, requireOption, wrapMethod } from '../../../integration';
 import type { HttpServerOptions } from '../options';
+import { exchangeOf } from '../server/node-exchange';
 import { runHandler } from '../server/server';
 import { EXCHANGE, type Marked, type ServerExchange } from '../server/server-exchange';
-import { webExchange } from '../server/web-exchange';
+import { enclosingExchange, webExchange } from '../server/web-exchange';
 import { serverSettings } from '../settings';
 
 interface HonoRoute {
@@ -27,6 +28,8 @@ interface HonoApp {
   use(middleware: (context: HonoContext, next: () => Promise<void>) => Promise<void>): unknown;
 }
 
+const ATTACHMENT = 'otel-observation.hono.routers.v1';
+
 const takesNext = (handler: HonoRoute['handler']): boolean =>
   handler.__COMPOSED_HANDLER === undefined ? handler.length > 1 : takesNext(handler.__COMPOSED_HANDLER);
 
@@ -42,6 +45,41 @@ function keepScope(handler: Handler): Handler {
     const exchange = context[EXCHANGE];
     return handler(context, exchange === undefined ? next : () => exchange.resume(next));
   };
+}
+
+/** What a router has matched: a handler with its route, and then the parameters. */
+type Match = readonly [readonly [Handler, HonoRoute], unknown];
+
+function followed(handler: Handler): Handler {
+  return (context, next) => {
+    context[EXCHANGE] ??= exchangeOf(Object(context.env).incoming) ?? enclosingExchange(context.req.raw);
+    const exchange = context[EXCHANGE];
+    if (exchange === undefined) return handler(context, next);
+    exchange.findRoute ??= () => routeOf(context);
+    const result = runHandler(exchange, () => handler(context, next));
+    if (!(result instanceof Promise)) return result;
+    return result.then((response) => {
+      // A sub-application's error handler has answered inside this handler.
+      if (context.error !== undefined) exchange.threw(context.error);
+      return response;
+    });
+  };
+}
+
+const isMatch = (match: Match): boolean => typeof match?.[0]?.[0] === 'function' && 'path' in Object(match[0][1]);
+
+/**
+ * Adds routes and errors to the exchanges that `observeServers` has started, and starts none. Returns the undo. It
+ * takes an application's router, since nothing leads from a server to the application itself.
+ */
+export function followHonoRouter(router: object): () => void {
+  const follow = ([[handler, route], parameters]: Match): Match => [[followed(handler), route], parameters];
+  return attachOnce(router, ATTACHMENT, () =>
+    wrapMethod(router, 'match', (match) => (...args) => {
+      const result = match.apply(router, args);
+      return Array.isArray(result?.[0]) && result[0].every(isMatch) ? [result[0].map(follow), result[1]] : result;
+    }),
+  );
 }
 
 /**
@@ -65,6 +103,8 @@ export function observeHono<App extends object>(app: App, options: HttpServerOpt
   const { length } = hono.routes;
   requireOption(length === 0, 'the number of routes and middleware added before observeHono', '0', length);
   const settings = serverSettings(options, 'observeHono');
+  // Takes the place of `followHonoRouter`.
+  attachOnce(hono.router, ATTACHMENT, () => () => {});
   hono.use(async (context, next) => {
     const { exchange, own } = webExchange(context.req.raw, context.env, settings);
     if (exchange === undefined) return next();

@@ -1,9 +1,10 @@
 import type { EventEmitter } from 'node:events';
-import { requireOption, sharedMap, wrapMethod } from '../../../integration';
+import { attachOnce, requireOption, sharedMap, undoAll, wrapMethod } from '../../../integration';
 import type { HttpServerOptions } from '../options';
 import { leftAlone } from '../server/listeners';
 import { exchangeOf, type NodeRequest, type NodeResponse, nodeExchange } from '../server/node-exchange';
 import { runHandler } from '../server/server';
+import type { ServerExchange } from '../server/server-exchange';
 import { serverSettings } from '../settings';
 
 /** A layer of `@koa/router`. Those of middleware have no methods. */
@@ -44,7 +45,9 @@ interface KoaApp extends EventEmitter {
 }
 
 const ROUTER = Symbol('router');
-const wrappers = sharedMap<true>('otel-observation.koa.middleware.v1');
+const ATTACHMENT = 'otel-observation.koa.apps.v1';
+/** The middleware inside each wrapper. */
+const wrappers = sharedMap<Middleware>('otel-observation.koa.middleware.v2');
 
 function routeOf({ matched, method, _matchedRoute: reached }: KoaContext): string | undefined {
   if (!Array.isArray(matched)) return reached?.toString();
@@ -68,8 +71,12 @@ function keepScope(middleware: Middleware): Middleware {
     const exchange = exchangeOf(context.req);
     return exchange === undefined ? middleware(context, next) : runHandler(exchange, () => middleware(context, next));
   };
-  wrappers.set(wrapper, true);
+  wrappers.set(wrapper, middleware);
   return Object.defineProperty(Object.assign(wrapper, middleware), 'name', { value: middleware.name });
+}
+
+function keepScopes(stack: Middleware[]): void {
+  for (const [index, each] of stack.entries()) if (!wrappers.has(each)) stack[index] = keepScope(each);
 }
 
 /** A router puts itself on the context once it has matched, and then runs the middleware of those layers. */
@@ -80,11 +87,50 @@ const ROUTER_PROPERTY: PropertyDescriptor & ThisType<KoaContext> = {
   },
   set(router: unknown) {
     this[ROUTER] = router;
-    for (const { stack = [] } of Array.isArray(this.matched) ? this.matched : []) {
-      for (const [index, each] of stack.entries()) if (!wrappers.has(each)) stack[index] = keepScope(each);
-    }
+    for (const { stack = [] } of Array.isArray(this.matched) ? this.matched : []) keepScopes(stack);
   },
 };
+
+function noteRoute(exchange: ServerExchange, koa: KoaApp, context: KoaContext): void {
+  exchange.findRoute ??= () => routeOf(context) ?? (exchange.wasStopped ? routeAhead(koa, context) : undefined);
+}
+
+function watchRouters({ context }: KoaApp): () => void {
+  if ('router' in context) return () => {};
+  Object.defineProperty(context, 'router', ROUTER_PROPERTY);
+  return () => void Reflect.deleteProperty(context, 'router');
+}
+
+/** For errors in writing the body. A listener for `error` itself would turn off Koa's logging. */
+function watchErrors(koa: KoaApp): () => void {
+  const { errorMonitor } = koa.constructor as typeof EventEmitter;
+  const note = (error: unknown, context?: KoaContext): void => exchangeOf(context?.req)?.threw(error);
+  koa.on(errorMonitor, note);
+  return () => void koa.off(errorMonitor, note);
+}
+
+/** Adds routes and errors to the exchanges that `observeServers` has started, and starts none. Returns the undo. */
+export function followKoa(app: object): () => void {
+  const koa = app as KoaApp;
+  const { middleware } = koa;
+  return attachOnce(koa, ATTACHMENT, () => {
+    keepScopes(middleware);
+    return undoAll([
+      watchRouters(koa),
+      watchErrors(koa),
+      wrapMethod(koa, 'handleRequest', (handleRequest) => (context: KoaContext, ...rest) => {
+        const exchange = exchangeOf(context?.req);
+        if (exchange !== undefined) noteRoute(exchange, koa, context);
+        // Middleware can be added while the server runs.
+        keepScopes(middleware);
+        return handleRequest.call(koa, context, ...rest);
+      }),
+      () => {
+        for (const [index, each] of middleware.entries()) middleware[index] = wrappers.get(each) ?? each;
+      },
+    ]);
+  });
+}
 
 /**
  * Observes every request of a Koa application, with the routes of `@koa/router`. Returns the application. Throws for
@@ -107,10 +153,12 @@ export function observeKoa<App extends object>(app: App, options: HttpServerOpti
   const isKoa = typeof koa?.use === 'function' && Array.isArray(koa.middleware);
   requireOption(isKoa, 'the first argument of observeKoa', 'a Koa application', app);
   const settings = serverSettings(options, 'observeKoa');
+  // Takes the place of `followKoa`, whether that came earlier or comes later.
+  attachOnce(koa, ATTACHMENT, () => () => {});
   const observed: Middleware = (context, next) => {
     const exchange = nodeExchange(context.req, context.res, settings);
     if (exchange === undefined) return next();
-    exchange.findRoute ??= () => routeOf(context) ?? (exchange.wasStopped ? routeAhead(koa, context) : undefined);
+    noteRoute(exchange, koa, context);
     return runHandler(exchange, next);
   };
 
@@ -123,7 +171,7 @@ export function observeKoa<App extends object>(app: App, options: HttpServerOpti
     if (middleware.at(-2) !== observed) middleware.splice(-1, 0, observed);
     return result;
   };
-  if (!('router' in koa.context)) Object.defineProperty(koa.context, 'router', ROUTER_PROPERTY);
+  watchRouters(koa);
   // Koa writes the body, and reports errors, once all middleware has returned.
   wrapMethod(koa, 'handleRequest', (handleRequest) => (context: KoaContext, composed) => {
     const handle = (): unknown => handleRequest.call(koa, context, composed);
@@ -135,8 +183,6 @@ export function observeKoa<App extends object>(app: App, options: HttpServerOpti
     leftAlone.set(listener, true);
     return listener;
   });
-  // For errors in writing the body. A listener for `error` itself would turn off Koa's logging.
-  const { errorMonitor } = koa.constructor as typeof EventEmitter;
-  koa.on(errorMonitor, (error: unknown, context?: KoaContext) => exchangeOf(context?.req)?.threw(error));
+  watchErrors(koa);
   return app;
 }

@@ -51,8 +51,8 @@ const watchServer = guarded(
   'for the listeners of a server',
 );
 
-function observeAll(settings: ServerSettings): () => void {
-  calls.push(settings);
+function observeAll(settings: ServerSettings, place = calls.length): () => void {
+  calls.splice(place, 0, settings);
   const undos = [
     subscribe('http.server.request.start', ({ server }: { server?: EventEmitter }) => watchServer(server)),
     subscribe('http2.server.stream.start', ({ stream }: { stream: { session?: { server?: EventEmitter } } }) =>
@@ -98,4 +98,9 @@ export function observeServers(options: HttpServerOptions = {}): () => void {
  */
 export function observeNext(options: HttpServerOptions = {}): () => void {
   return observeAll({ ...serverSettings(options, 'observeNext'), isForAllServers: true, hasSpan: false });
+}
+
+/** For discovery. The options of any call of the application's own come first, whenever that is made. */
+export function observeServersByDefault(): () => void {
+  return observeAll({ ...serverSettings({}, 'observeServers'), isForAllServers: true }, 0);
 }

@@ -82,7 +82,7 @@ function reportUnusedOptions(owner: string): void {
 }
 
 /** The exchange that this `Request` was made from by a host such as Next.js, which may have cut off a base path. */
-function enclosingExchange(request: Request): ServerExchange | undefined {
+export function enclosingExchange(request: Request): ServerExchange | undefined {
   let current = currentObservation()?.context;
   // No `instanceof`: Next.js bundles a copy of the package with each route.
   while (current?.kind === 'internal' && (current.data as ServerExchange | undefined)?.side !== 'server') {
