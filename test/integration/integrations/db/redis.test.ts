@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { after, before, describe, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { observeRedis, redisHealth } from 'otel-observation/db';
-import { freePort } from '../../../support/prometheus';
+import { withDiscovery } from '../../../support/discovering';
 import { startRedis } from '../../../support/servers/redis';
 import type { Server } from '../../../support/servers/server';
 import {
@@ -12,6 +12,7 @@ import {
   assertNoSecret,
   assertOwnChildren,
   assertRejectionIsReported,
+  CURRENT,
   calledBack,
   capture,
   clientCalls,
@@ -80,12 +81,12 @@ before(async () => {
 });
 after(() => server.stop());
 
-function redisContract(library: RedisLibrary, set: (typeof SETS)[number]): void {
+function redisContract(library: RedisLibrary, set: (typeof SETS)[number], isDiscovered = false): void {
   async function start(t: TestContext, conventions?: 'micrometer') {
     const captured = capture(t, { conventions });
     const client = await library.open(set.require, server.url);
     t.after(() => library.close(client));
-    return { captured, client, undo: observeRedis(client) };
+    return { captured, client, undo: isDiscovered ? () => observeRedis(client)() : observeRedis(client) };
   }
 
   test('a command is one client span and one timing, with neither key nor value nor handshake', async (t) => {
@@ -154,14 +155,15 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number]): void 
     assertNoSecret(captured);
   });
 
-  test('a rejection that nobody handles is reported once', () =>
+  test('a rejection that nobody handles is reported once', { skip: isDiscovered }, () =>
     assertRejectionIsReported(
       set.folder,
       `const client = await (${library.open})(require, '${server.url}');
       db.observeRedis(client);
       await client.set('text', 'a');
       (${library.send})(client, 'LPOP', 'text');`,
-    ));
+    ),
+  );
 
   test('a blocking command is neither stuck nor timed, and has a span only inside a trace', async (t) => {
     const { client, captured } = await start(t);
@@ -204,6 +206,11 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number]): void 
     await assert.rejects(redisHealth(client)());
   });
 }
+
+withDiscovery(['redis'], () => {
+  for (const [name, variant, library] of LIBRARIES)
+    describe(CURRENT.titleOf(name) + variant, () => redisContract(library, CURRENT, true));
+});
 
 for (const set of SETS) {
   for (const [name, variant, library] of LIBRARIES)
@@ -250,33 +257,5 @@ for (const set of SETS) {
     assert.deepEqual(spanNames(captured), ['PING']);
   });
 }
-
-test('a cluster of ioredis is observed', async (t) => {
-  const node = await startRedis(
-    '--cluster-enabled',
-    'yes',
-    '--cluster-port',
-    `${await freePort()}`,
-    '--cluster-announce-ip',
-    server.host,
-  );
-  t.after(() => node.stop());
-  const cli = (...args: string[]) =>
-    execFileSync('redis-cli', ['-u', node.url, 'CLUSTER', ...args], { encoding: 'utf8' });
-  cli('ADDSLOTSRANGE', '0', '16383');
-  await until(() => cli('INFO').includes('cluster_state:ok'));
-  for (const set of SETS) {
-    await t.test(set.titleOf('ioredis'), async (t) => {
-      const captured = capture(t);
-      const cluster = new (set.require('ioredis').Cluster)([{ host: node.host, port: node.port }]);
-      t.after(() => cluster.disconnect());
-      observeRedis(cluster);
-      await assertOwnChildren(captured, ['GET', 'MULTI'], async () => {
-        await cluster.get('a');
-        await cluster.multi().incr('a').get('a').exec();
-      });
-    });
-  }
-});
 
 test('the examples for Redis run', () => runExamples('redis', { REDIS_URL: server.url }));

@@ -13,6 +13,7 @@ import {
 import type { MessagingOptions } from 'otel-observation/messaging';
 import type { Capture } from 'otel-observation/testing';
 import { capture, countOf, gate, gaugeValues, recordedText, until } from '../../../integrations/messaging/support';
+import { withDiscovery } from '../../../support/discovering';
 
 /** A library's clients for one queue, which are closed after the test. */
 export interface Clients {
@@ -44,7 +45,18 @@ export const processed = (captured: Capture, count: number) =>
 export const waitingIn = (queue: string) =>
   gaugeValues('messaging.queue.depth', { 'messaging.destination.name': queue, 'messaging.message.state': 'waiting' });
 
+/** The current version of a library, whose label has no number, is also left to discovery. */
 export function queueContract(label: string, library: Library): void {
+  contractOf(label, library, false);
+  if (/\d/.test(label)) return;
+  const open: Library['open'] = async (t, queue) => {
+    const clients = await library.open(t, queue);
+    return { ...clients, observe: (options) => (options === undefined ? () => {} : clients.observe(options)) };
+  };
+  withDiscovery([label], () => contractOf(label, { ...library, open }, true));
+}
+
+function contractOf(label: string, library: Library, isDiscovered: boolean): void {
   const contract = (title: string, body: (t: TestContext, clients: Clients, queue: string) => Promise<void>) =>
     test(`${label}: ${title}`, async (t) => {
       const queue = newQueueName();
@@ -112,8 +124,8 @@ export function queueContract(label: string, library: Library): void {
         captured.clock.advance(90);
         const active = meters.find('messaging.process.active') as LongTaskTimer;
         assert.deepEqual([active.active, active.max], [1, 90]);
-        // Kafka's lag includes the message in hand.
-        assert.deepEqual(await waitingIn(queue), [library.system === 'kafka' ? 3 : 2]);
+        // Kafka's lag includes the message in hand. Discovery asks for no depth.
+        assert.deepEqual(await waitingIn(queue), isDiscovered ? [] : [library.system === 'kafka' ? 3 : 2]);
         const age = meters.find('messaging.message.age') as Timer;
         assert.equal(age.count, 1);
         assert.ok(age.total >= 0.05 && age.total <= (Date.now() - before) / 1000, `${age.total}`);
@@ -121,7 +133,7 @@ export function queueContract(label: string, library: Library): void {
         stuck.open();
       }
       assert.equal((await processed(captured, 3))[0]?.duration, 90);
-      await until(async () => (await waitingIn(queue))[0] === 0);
+      await until(async () => isDiscovered || (await waitingIn(queue))[0] === 0);
       assert.deepEqual(captured.running, []);
     },
   );
@@ -147,28 +159,31 @@ export function queueContract(label: string, library: Library): void {
     },
   );
 
-  contract('a message without a trace starts one, and the undo restores the clients', async (t, clients, queue) => {
-    const captured = capture(t);
-    const shapes = () =>
-      clients.targets.map((target) =>
-        Object.entries(Object.getOwnPropertyDescriptors(target)).filter(([, { value }]) => typeof value === 'function'),
-      );
-    const before = shapes();
-    await observe('request', () => clients.send('plain'));
-    const undo = clients.observe();
-    assert.notDeepEqual(shapes(), before);
-    const bodies: string[] = [];
-    await observe('start-up', () => clients.consume(async (body) => void bodies.push(body)));
-    await processed(captured, 1);
-    assert.equal(captured.spans.find(({ name }) => name === `process ${queue}`)?.parentSpanContext, undefined);
+  if (!isDiscovered)
+    contract('a message without a trace starts one, and the undo restores the clients', async (t, clients, queue) => {
+      const captured = capture(t);
+      const shapes = () =>
+        clients.targets.map((target) =>
+          Object.entries(Object.getOwnPropertyDescriptors(target)).filter(
+            ([, { value }]) => typeof value === 'function',
+          ),
+        );
+      const before = shapes();
+      await observe('request', () => clients.send('plain'));
+      const undo = clients.observe();
+      assert.notDeepEqual(shapes(), before);
+      const bodies: string[] = [];
+      await observe('start-up', () => clients.consume(async (body) => void bodies.push(body)));
+      await processed(captured, 1);
+      assert.equal(captured.spans.find(({ name }) => name === `process ${queue}`)?.parentSpanContext, undefined);
 
-    undo();
-    assert.deepEqual(shapes(), before);
-    await clients.send('later');
-    await until(() => bodies.length === 2);
-    assert.deepEqual([ofKind(captured, 'producer').length, ofKind(captured, 'consumer').length], [0, 1]);
-    assert.deepEqual(await gaugeValues('messaging.queue.depth'), []);
-  });
+      undo();
+      assert.deepEqual(shapes(), before);
+      await clients.send('later');
+      await until(() => bodies.length === 2);
+      assert.deepEqual([ofKind(captured, 'producer').length, ofKind(captured, 'consumer').length], [0, 1]);
+      assert.deepEqual(await gaugeValues('messaging.queue.depth'), []);
+    });
 
   test(`${label}: a generated name stays out of tags, under Micrometer's names too`, async (t) => {
     const queue = `replies-${crypto.randomUUID()}`;

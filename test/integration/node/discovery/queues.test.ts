@@ -1,0 +1,136 @@
+// Discovery of Redis clients, queues and worker pools. The contract suites of their integrations also run through it.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, before, test } from 'node:test';
+import { buildSync } from 'esbuild';
+import { packages } from '../../../../scripts/packages.mjs';
+import { capture } from '../../../integrations/messaging/support';
+import { withDiscovery } from '../../../support/discovering';
+import { root, runNode } from '../../../support/process';
+import { folderOutsideCheckout, writeFiles } from '../../../support/scratch';
+import { startRedis } from '../../../support/servers/redis';
+import type { Server } from '../../../support/servers/server';
+
+let redis: Server;
+before(async () => {
+  redis = await startRedis();
+});
+after(() => redis.stop());
+
+const folder = folderOutsideCheckout();
+mkdirSync(join(folder, 'node_modules'));
+symlinkSync(root, join(folder, 'node_modules/otel-observation'));
+for (const [set, name] of [
+  ['messaging', 'bullmq'],
+  ['messaging', 'ioredis'],
+  ['db', 'redis'],
+  ['resources', 'piscina'],
+] as const) {
+  symlinkSync(join(packages(set).folder, 'node_modules', name), join(folder, 'node_modules', name));
+}
+
+const IMPORTS = {
+  bullmq: 'Queue, Worker',
+  ioredis: 'Redis',
+  redis: 'createClient',
+  piscina: 'Piscina',
+  'otel-observation/node': 'setup',
+  'otel-observation/testing': 'captureObservations',
+};
+const APPLICATION = `(async () => {
+  const io = new Redis(process.env.REDIS_URL, { maxRetriesPerRequest: null });
+  const client = await createClient({ url: process.env.REDIS_URL }).connect();
+  const queue = new Queue('mail', { connection: io });
+  const worker = new Worker('mail', () => io.get('a'), { connection: io });
+  const pool = new Piscina({ filename: process.cwd() + '/resize.mjs', execArgv: [], maxThreads: 1 });
+  await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
+  if (process.env.LATE) await setup({ discover: true });
+  const captured = captureObservations();
+  await client.set('a', 'b');
+  await client.multi().get('a').get('a').exec();
+  await io.pipeline().get('a').get('a').exec();
+  await pool.run(1);
+  await Promise.all([queue.add('welcome', {}), new Promise((done) => worker.once('completed', done))]);
+  await Promise.all([worker.close(), queue.close(), pool.destroy(), client.close()]);
+  await io.quit();
+  console.log(JSON.stringify(captured.spans.map(({ name }) => name).sort()));
+})();`;
+const sourceWith = (line: (names: string, from: string) => string) =>
+  Object.entries(IMPORTS).reduce((rest, [from, names]) => `${line(names, from)}\n${rest}`, APPLICATION);
+writeFiles(folder, {
+  'resize.mjs': 'export default (value) => value;',
+  'app.cjs': sourceWith((names, from) => `const { ${names} } = require('${from}');`),
+  'app.mjs': sourceWith((names, from) => `import { ${names} } from '${from}';`),
+});
+buildSync({
+  entryPoints: [join(folder, 'app.cjs')],
+  outfile: join(folder, 'bundle.cjs'),
+  bundle: true,
+  minify: true,
+  platform: 'node',
+  logLevel: 'error',
+  // Piscina starts its threads from a file beside its own.
+  external: ['otel-observation', 'piscina'],
+});
+
+for (const [file, isLate] of [
+  ['app.cjs', false],
+  ['app.mjs', false],
+  ['bundle.cjs', false],
+  ['app.cjs', true],
+] as const) {
+  test(`the clients of ${file} are found ${isLate ? 'by a setup after their construction' : 'under register'}`, async () => {
+    const { stdout, stderr } = await runNode([...(isLate ? [] : ['--import', 'otel-observation/register']), file], {
+      cwd: folder,
+      env: { REDIS_URL: redis.url, LATE: isLate ? 'yes' : '' },
+    });
+    const expected = ['GET', 'MULTI GET', 'PIPELINE GET', 'SET', 'process mail', 'run resize', 'send mail'];
+    assert.deepEqual([JSON.parse(stdout), stderr], [expected, '']);
+  });
+}
+
+withDiscovery(['redis', 'bullmq'], () => {
+  const { Redis } = packages('messaging').require('ioredis');
+  for (const name of ['bullmq', 'bullmq-5']) {
+    for (const [isShared, prefix] of [
+      [false, 'bull'],
+      [true, 'bull'],
+      [true, 'shop'],
+    ] as const) {
+      test(`${name}: only the application's commands count, under ${prefix} on ${isShared ? 'its' : 'no shared'} connection`, async (t) => {
+        const { Queue, Worker, FlowProducer, QueueEvents } = packages('messaging').require(name);
+        const captured = capture(t);
+        const io = new Redis(redis.url, { maxRetriesPerRequest: null });
+        const options = { connection: isShared ? io : { host: redis.host, port: redis.port }, prefix };
+        const queueName = `${name}-${isShared}`;
+        const flows = new FlowProducer(options);
+        await flows.add({ name: 'flow', queueName });
+        const queue = new Queue(queueName, options);
+        const events = new QueueEvents(queueName, options);
+        const processor = (job: { updateProgress(percent: number): Promise<void> }) =>
+          job.updateProgress(50).then(() => io.get('shop:a'));
+        const worker = new Worker(queueName, processor, options);
+        try {
+          await once(worker, 'completed');
+          await Promise.all([once(worker, 'completed'), queue.addBulk([{ name: 'bulk' }])]);
+          await io.set('shop:a', 'bull:a');
+        } finally {
+          await Promise.all([worker, queue, flows, events].map((client) => client.close()));
+          await io.quit();
+        }
+        const [send, process] = [`send ${queueName}`, `process ${queueName}`];
+        assert.deepEqual(
+          captured.observations.map(({ spanName, parent }) => [spanName, parent?.spanName].join(' in ')).sort(),
+          [
+            `GET in ${process}`,
+            `GET in ${process}`,
+            'SET in ',
+            ...[process, process, send, send].map((each) => `${each} in `),
+          ],
+        );
+      });
+    }
+  }
+});
