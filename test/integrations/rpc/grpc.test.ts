@@ -8,6 +8,7 @@ import * as grpc from '@grpc/grpc-js';
 import { currentObservation, getBaggage, type LongTaskTimer, meters, observe, withBaggage } from 'otel-observation';
 import { grpcClientInterceptor, grpcServerInterceptor } from 'otel-observation/grpc';
 import type { Capture } from 'otel-observation/testing';
+import { start } from '../../support/telemetry';
 import { capture, recordedText, until } from '../messaging/support';
 
 const toBytes = (text: string) => Buffer.from(text);
@@ -32,16 +33,29 @@ interface Setting {
   client?: grpc.ClientOptions;
 }
 
+/** The tests for which discovery is on, and the interceptors are passed only where a test names them. */
+const discovering = new WeakSet<TestContext>();
+
+function testBothWays(title: string, body: (t: TestContext) => Promise<void>): void {
+  test(title, body);
+  test(`under discovery, ${title}`, async (t) => {
+    await start(t, { discover: ['grpc'] });
+    discovering.add(t);
+    await body(t);
+  });
+}
+
 async function serve(
   t: TestContext,
   handlers: Record<string, (call: any, reply: any) => unknown>,
   setting: Setting = {},
 ) {
-  const server = new grpc.Server({ interceptors: [grpcServerInterceptor()], ...setting.server });
+  const own = <Interceptor>(interceptor: Interceptor) => (discovering.has(t) ? [] : [interceptor]);
+  const server = new grpc.Server({ interceptors: own(grpcServerInterceptor()), ...setting.server });
   server.addService(service, handlers as any);
   const port = await promisify(server.bindAsync).call(server, '127.0.0.1:0', grpc.ServerCredentials.createInsecure());
   const Orders = grpc.makeGenericClientConstructor(service, 'Orders');
-  const options = { interceptors: [grpcClientInterceptor()], 'grpc.enable_http_proxy': 0, ...setting.client };
+  const options = { interceptors: own(grpcClientInterceptor()), 'grpc.enable_http_proxy': 0, ...setting.client };
   const client: any = new Orders(`127.0.0.1:${port}`, grpc.credentials.createInsecure(), options);
   t.after(() => {
     client.close();
@@ -58,7 +72,7 @@ const activeIn = (name: string) =>
 const here = () => `${currentObservation()?.traceId} ${getBaggage('tenant')}`;
 const echo = { place: (call: any, reply: any) => reply(null, call.request) };
 
-test('200 concurrent calls on one connection each keep their trace, on both sides', async (t) => {
+testBothWays('200 concurrent calls on one connection each keep their trace, on both sides', async (t) => {
   const { client, port } = await serve(t, { place: (_call, reply) => setImmediate(() => reply(null, here())) });
   const captured = capture(t);
   const shared = new grpc.Metadata();
@@ -91,7 +105,7 @@ test('200 concurrent calls on one connection each keep their trace, on both side
   assert.doesNotMatch(recordedText(captured), /secret/);
 });
 
-test('every status but OK fails the client, and only its own fail the server', async (t) => {
+testBothWays('every status but OK fails the client, and only its own fail the server', async (t) => {
   const { place } = await serve(t, {
     place: (call, reply) => reply({ code: Number(call.request), details: 'secret' }),
   });
@@ -109,7 +123,7 @@ test('every status but OK fails the client, and only its own fail the server', a
   assert.doesNotMatch(recordedText(captured), /secret/);
 });
 
-test('the statuses that gRPC sends by itself are seen', async (t) => {
+testBothWays('the statuses that gRPC sends by itself are seen', async (t) => {
   const handlers = { place: (call: any) => call.request === 'throw' && assert.fail() };
   const { place, port } = await serve(t, handlers, { server: { 'grpc.max_receive_message_length': 10 } });
   const captured = capture(t);
@@ -132,7 +146,7 @@ test('the statuses that gRPC sends by itself are seen', async (t) => {
   ]);
 });
 
-test("each kind of stream is one observation, in scope, and has Micrometer's names on request", async (t) => {
+testBothWays("each kind of stream is one observation, in scope, and has Micrometer's names on request", async (t) => {
   const name = () => currentObservation()?.context?.name;
   const { client, port } = await serve(t, {
     upload: (call, reply) => call.on('end', () => reply(null, name())).resume(),
@@ -179,30 +193,33 @@ for (const [title, call, isLongLived, isStuck] of [
   ['a long poll', 'place', () => true, false],
   ['a stream that should end', 'watch', () => false, true],
 ] as const) {
-  test(`${title} that hangs ${isStuck ? 'shows as running, and fails' : 'is not stuck, and ends well'} when the client leaves`, async (t) => {
-    const { client } = await serve(
-      t,
-      { place() {}, watch() {} },
-      {
-        server: { interceptors: [grpcServerInterceptor({ isLongLived })] },
-        client: { interceptors: [grpcClientInterceptor({ isLongLived })] },
-      },
-    );
-    const captured = capture(t);
-    const hanging = call === 'place' ? client.place('a', () => {}) : client.watch('a').on('error', () => {});
-    await until(() => captured.running.length === 2);
-    assert.deepEqual(
-      [activeIn('rpc.server.call.active'), activeIn('rpc.client.call.active')],
-      isStuck ? [1, 1] : [0, 0],
-    );
-    hanging.cancel();
-    await until(() => captured.running.length === 0);
-    assert.deepEqual(endsOf(captured, 'server'), [['CANCELLED', undefined]]);
-    assert.deepEqual(endsOf(captured, 'client'), [['CANCELLED', isStuck ? 'CANCELLED' : undefined]]);
-  });
+  testBothWays(
+    `${title} that hangs ${isStuck ? 'shows as running, and fails' : 'is not stuck, and ends well'} when the client leaves`,
+    async (t) => {
+      const { client } = await serve(
+        t,
+        { place() {}, watch() {} },
+        {
+          server: { interceptors: [grpcServerInterceptor({ isLongLived })] },
+          client: { interceptors: [grpcClientInterceptor({ isLongLived })] },
+        },
+      );
+      const captured = capture(t);
+      const hanging = call === 'place' ? client.place('a', () => {}) : client.watch('a').on('error', () => {});
+      await until(() => captured.running.length === 2);
+      assert.deepEqual(
+        [activeIn('rpc.server.call.active'), activeIn('rpc.client.call.active')],
+        isStuck ? [1, 1] : [0, 0],
+      );
+      hanging.cancel();
+      await until(() => captured.running.length === 0);
+      assert.deepEqual(endsOf(captured, 'server'), [['CANCELLED', undefined]]);
+      assert.deepEqual(endsOf(captured, 'client'), [['CANCELLED', isStuck ? 'CANCELLED' : undefined]]);
+    },
+  );
 }
 
-test("listed twice, uncalled, or around gRPC's own interceptor classes, a call is observed once", async (t) => {
+testBothWays("listed twice, uncalled, or around gRPC's own interceptor classes, a call is observed once", async (t) => {
   const onServer: grpc.ServerInterceptor = (_method, call) => new grpc.ServerInterceptingCall(call);
   const onClient: grpc.Interceptor = (options, next) => new grpc.InterceptingCall(next(options));
   const { place } = await serve(t, echo, {
@@ -215,7 +232,7 @@ test("listed twice, uncalled, or around gRPC's own interceptor classes, a call i
   assert.deepEqual([endsOf(captured, 'server'), endsOf(captured, 'client')], Array(2).fill([['OK', undefined]]));
 });
 
-test('ignored methods are not observed', async (t) => {
+testBothWays('ignored methods are not observed', async (t) => {
   const ignore = (name: string) => name === 'shop.Orders/Place';
   const { place } = await serve(t, echo, {
     server: { interceptors: [grpcServerInterceptor({ ignore })] },
@@ -247,6 +264,27 @@ test('unknown methods make no series on a server, and few on a client', async (t
     [ofKind(captured, 'server'), captured.warnings.map(({ code }) => code)],
     [[], ['too-many-grpc-methods']],
   );
+});
+
+test('discovery sees a call that an interceptor refuses, and leaves out those of an OTLP exporter', async (t) => {
+  await start(t, { discover: ['grpc'] });
+  const refuse: grpc.ServerInterceptor = (_method, call) =>
+    new grpc.ServerInterceptingCall(call, {
+      start: (next) => next({ onReceiveMetadata: () => call.sendStatus({ code: 16, details: '' }) }),
+    });
+  const { client, place } = await serve(t, echo, {
+    server: { interceptors: [refuse] },
+    client: {
+      interceptors: undefined,
+      interceptor_providers: [() => (options, next) => new grpc.InterceptingCall(next(options))],
+    },
+  });
+  const captured = capture(t);
+  await assert.rejects(place('a'), { code: grpc.status.UNAUTHENTICATED });
+  const path = '/opentelemetry.proto.collector.trace.v1.TraceService/Export';
+  await new Promise((resolve) => client.makeUnaryRequest(path, toBytes, String, '', resolve));
+  assert.deepEqual(endsOf(captured, 'server'), [['UNAUTHENTICATED', undefined]]);
+  assert.deepEqual(endsOf(captured, 'client'), [['UNAUTHENTICATED', 'UNAUTHENTICATED']]);
 });
 
 test('wrong options throw at once', () => {

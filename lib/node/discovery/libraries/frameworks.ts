@@ -1,5 +1,6 @@
 // How discovery knows the server frameworks that `observeServers` cannot see into, and gRPC.
 import type { Finder, Search } from '../search';
+import { importFrom, onServer } from './es-modules';
 import { findGrpc } from './grpc';
 import { findHono } from './hono';
 
@@ -22,11 +23,27 @@ function findKoa(search: Search): void {
 }
 
 function findNest(search: Search): void {
-  search.onModule('@nestjs/core/exceptions/exceptions-handler.js', ({ exports }) => {
+  const file = 'exceptions/exceptions-handler.js';
+  let isReached = false;
+  let mayBeLoaded = false;
+  const follow = (exports: unknown): void => {
+    isReached = true;
     const { prototype } = Object(exports).ExceptionsHandler;
     if (typeof prototype.next !== 'function') throw new TypeError('ExceptionsHandler has no method next.');
     search.observe(() => nest().followNestExceptions(prototype));
+  };
+  search.onModule(`@nestjs/core/${file}`, ({ exports }) => follow(exports));
+  // From version 12, Nest is made of ES modules. It still loads this CommonJS package, which few others use.
+  search.onModule('iterare/lib/index.js', () => {
+    mayBeLoaded = true;
   });
+  const reach = (): void => {
+    if (isReached || !mayBeLoaded) return;
+    isReached = true;
+    importFrom(search, '@nestjs/core', file, follow);
+  };
+  // Not at once, since the modules that are loaded already are offered after this finder has run.
+  onServer(search, () => (mayBeLoaded ? reach() : queueMicrotask(() => search.attempt(reach))));
 }
 
 export const FRAMEWORK_FINDERS: Readonly<Record<string, Finder>> = {
