@@ -26,7 +26,7 @@ const ENTRY_POINTS = {
   './vendors': 'lib/export/vendors/index.ts',
   './pushgateway': 'lib/export/pushgateway/index.ts',
   './exporter': 'lib/export/exporter.ts',
-  './register': 'lib/node/register.ts',
+  './register': 'lib/register/index.ts',
 };
 
 /** The files that the build makes of one source. A resolver takes the first condition that it knows, so order matters. */

@@ -12,6 +12,19 @@ const contenders = {
     return require('otel-observation/node').setup({ serviceName: 'bench', prometheus: { port: 0 }, otlp: { url } });
   },
 
+  /** With HTTP observed and discovery on, which the peer is spared: it gets no instrumentation. */
+  register(url) {
+    Object.assign(process.env, {
+      OTEL_SERVICE_NAME: 'bench',
+      OTEL_EXPORTER_OTLP_ENDPOINT: url,
+      OTEL_METRICS_EXPORTER: 'otlp,prometheus',
+      OTEL_EXPORTER_PROMETHEUS_PORT: '0',
+    });
+    const register = require('otel-observation/register');
+    // It has no promise to await. Its port is open after this turn.
+    return new Promise((resolve) => setImmediate(resolve, register));
+  },
+
   /** What any user of OTel has to load. */
   apiAlone() {
     require('@opentelemetry/api');

@@ -116,7 +116,7 @@ export async function writeWrappers(exportsOf) {
   for (const name of entryPoints) {
     const from = `./${basename(name)}.js`;
     const code = `import all from '${from}';\nexport const { ${exportsOf(name).join(', ')} } = all;\n`;
-    const first = name.startsWith('node/') ? `import './${basename(link)}.mjs';\n` : '';
+    const first = /^(node|register)\//.test(name) ? `import '${specifierOf(name, link)}.mjs';\n` : '';
     write(join(dist, `${name}.mjs`), `${first}${code}export default all;\n`);
     write(join(dist, `${name}.d.mts`), `export * from '${from}';\nexport * as default from '${from}';\n`);
   }

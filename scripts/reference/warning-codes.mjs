@@ -158,6 +158,14 @@ export const WARNING_CODES = {
       "`setup` was called again, and the first call's options apply.",
       'Call it once, or `shutdown` first.',
     ],
+    'late-variable': [
+      'An `OTEL_*` variable was set after `register` had started, as by dotenv, and has no effect.',
+      'Load it first, as with `node --env-file=.env`.',
+    ],
+    'actuator-not-served': [
+      'The port of `OTEL_OBSERVATION_ACTUATOR_PORT` could not be opened, as when a parent process has it.',
+      'Give each process its own port.',
+    ],
     'register-failed': [
       '`otel-observation/register` could not start, so nothing is exported.',
       'Correct what the message names.',

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type TestContext, test } from 'node:test';
+import { freePort } from '../register/scene';
 import { parseExposition } from '../support/exposition';
 import { root, run, runNode, startNode } from '../support/process';
 import { folderInsideCheckout, writeFiles } from '../support/scratch';
@@ -12,14 +11,6 @@ import { receiver as receiverFor } from '../support/telemetry';
 const REGISTER = 'otel-observation/register';
 const EXPRESS_APP = join(root, 'test/package/register/express-app.cjs');
 const WORK = "require('otel-observation').observe('work', () => {});";
-
-async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** A collector, a scrape port, the environment variables that name both, and a program with this source. */
 async function scene(t: TestContext, source = '') {

@@ -11,7 +11,7 @@ const LAYERS =
   'base model context observation meters handlers bridge core.ts integration.ts integrations index.ts export node shared-state.ts'.split(
     ' ',
   );
-/** These may import every layer, and nothing imports them. */
+/** These may import every layer. Only `register`, which comes last, imports one of them. */
 const LEAVES = ['actuator', 'testing', 'catalog'];
 const IMPORT = /^(?:import|export)( type)?\b[^;'`]*?\bfrom '([^']+)'|\b(?:require|(import))\('([^']+)'\)/gm;
 /** For esbuild, which replaces a global but no variable, property or text of the same name. */
@@ -39,7 +39,10 @@ const imports = files.flatMap((file) => {
 });
 
 const folderOf = (file: string) => file.split('/')[0] ?? '';
-const rankOf = (file: string) => (LEAVES.includes(folderOf(file)) ? LAYERS.length : LAYERS.indexOf(folderOf(file)));
+function rankOf(file: string): number {
+  if (folderOf(file) === 'register') return LAYERS.length + 1;
+  return LEAVES.includes(folderOf(file)) ? LAYERS.length : LAYERS.indexOf(folderOf(file));
+}
 
 test('every folder of lib/ has a place in the order, and imports only from earlier ones', () => {
   assert.deepEqual(

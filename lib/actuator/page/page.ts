@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import { createHash } from 'node:crypto';
 import type { Work } from '../../base/tasks';
 import { runInSlices, sharingRuns } from '../../base/tasks';
@@ -16,7 +17,7 @@ import { overview } from './overview';
 import { overviewsPanel } from './overviews-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
-import { runningPanel, warningsPanel } from './side-panels';
+import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
 import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
@@ -58,6 +59,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
   const traces = tracesPanel(scene);
   const running = runningPanel(scene);
   const { name } = scene.view;
+  const hasWorkers = Object.keys(cluster.workers ?? {}).length > 0;
   const figures = yield* name === undefined ? overview(scene) : drillDown(scene, name);
   return html`<!doctype html>
 <html lang="en">
@@ -71,13 +73,13 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
 <body>
   <header class="top">
     <h1><bdi>${service}</bdi></h1>
-    <span class="dim">Process ${process.pid} · the last ${(STEPS_KEPT * STEP_SECONDS) / 60} minutes</span>
+    <span class="dim">Process ${process.pid}${hasWorkers && ', without its cluster workers'} · the last ${(STEPS_KEPT * STEP_SECONDS) / 60} minutes</span>
     <span id="state" role="status">Reload to update</span>
     <button id="pause" type="button" hidden>Pause</button>
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel()}</aside>
+    <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>

@@ -1,4 +1,5 @@
 import { reportedWarnings } from '../../base/warnings';
+import { discovery } from '../../node/discovery/findings';
 import type { Running } from '../recording/running';
 import { ago, breakable, duration, tagChips, whole } from './format';
 import { type Content, type Html, html } from './html';
@@ -35,6 +36,21 @@ export function runningPanel(scene: Scene): Html {
   const tasks = scene.running.slice(0, MOST_TASKS).map((running) => task(scene, running));
   const whenEmpty = scene.view.name === undefined ? 'Nothing is running.' : 'No such call is running.';
   return panel('running', 'Running now', scene.running.length, tasks, whenEmpty);
+}
+
+/** What discovery has met, and first what it does not observe. Nothing if discovery is off. */
+export function librariesPanel(): Content {
+  if (!discovery.running?.libraries) return undefined;
+  const findings = [...discovery.findings.values()];
+  const items = findings
+    .sort((a, b) => Number(a.obstacle === undefined) - Number(b.obstacle === undefined))
+    .map(
+      ({ library, obstacle }) => html`<li>
+      <p class="spread"><code>${library}</code> <small class="${obstacle ? 'warning' : 'dim'}">${obstacle ? 'not observed' : 'observed'}</small></p>
+      ${obstacle && html`<p><bdi>${obstacle}</bdi></p>`}
+    </li>`,
+    );
+  return panel('libraries', 'Libraries found', items.length, items, 'No known library has been used yet.');
 }
 
 /** A message puts the tag, meter or option that it is about in quotes. */
