@@ -3,7 +3,6 @@ import { setting } from '../base/environment';
 import { shared } from '../base/shared';
 import { undoAll } from '../base/undo';
 import { warn } from '../base/warnings';
-import { observeClients, observeServers } from '../integrations/http';
 import { discover } from '../node/discovery';
 import { choicesOfEnvironment } from '../node/discovery/choices';
 import type { SetupOptions } from '../node/options';
@@ -36,7 +35,8 @@ function startInApplication(): Undo[] {
   unpackVariablesOfPm2();
   startTelemetry({ shutdownOn: ['SIGTERM', 'SIGINT'] });
   const choices = !setting('OTEL_SDK_DISABLED') && choicesOfEnvironment();
-  return [observeServers(), observeClients(), discover(choices), watchLateVariables()];
+  // An empty list still observes HTTP.
+  return [discover(choices || []), watchLateVariables()];
 }
 
 /** PM2 records nothing. It takes the ports only once it starts an instance in cluster mode, to serve their totals. */
