@@ -2,6 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import { wrapMethod } from '../../../base/attach';
 import { subscribe } from '../../../integrations/http/channels';
+import { exchangeOf } from '../../../integrations/http/server/node-exchange';
 import type { Search } from '../search';
 import { importFrom, onServer } from './es-modules';
 
@@ -47,9 +48,11 @@ export function findHono(search: Search): void {
     search.onModule(`hono/dist/cjs/router/${folder}/router.js`, ({ exports }) => watch(Object(exports)[name]));
   }
 
-  const check = ({ server }: { server: object }): void => {
+  const check = ({ server, request }: { server: object; request: object }): void => {
     if (!seen.has(server)) return;
-    if (!isFound) search.skip('it is in a bundle, was given a router, or had answered before it was found');
+    const hasAdapter = exchangeOf(request)?.findRoute !== undefined;
+    if (!isFound && !hasAdapter)
+      search.skip('it is in a bundle, was given a router, or had answered before it was found');
     // Not while the channel goes through its subscribers.
     queueMicrotask(() => stopChecking?.());
   };

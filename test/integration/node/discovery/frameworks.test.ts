@@ -23,7 +23,9 @@ for (const set of ['frameworks-previous', 'frameworks']) {
   ] as const) {
     test(`${set}: ${title}`, async () => {
       const { recorded, stderr } = await runFrameworks(args, { cwd }, node);
-      assert.deepEqual(recorded, EVERYTHING);
+      // Fastify 4 tells nothing of an instance that was made earlier.
+      const lost = set === 'frameworks-previous' && args[0] === 'late.mjs' ? ' /nest-fastify/:id' : '';
+      assert.deepEqual(recorded, EVERYTHING.map((each) => each.replace(lost, '')).sort());
       assert.doesNotMatch(stderr, /otel-observation:/);
     });
   }
