@@ -1,8 +1,10 @@
 // How discovery knows the clients of `ioredis` and `redis`.
 import type { RedisLike } from '../../../integrations/db';
+import { WeakList } from '../../../integrations/db/recording/weak-list';
 import type { Finder, Search } from '../search';
 
 type Client = RedisLike & { sendCommand?: unknown };
+type Cluster = Client & { nodes(role: 'all'): Client[] };
 
 /**
  * Makes the function that hands a client to its integration. OpenTelemetry's instrumentation patches only the plain
@@ -21,16 +23,23 @@ function adopterOf(search: Search, instrumentation: string, file: string): (clie
   };
 }
 
-/**
- * The connections that ioredis makes for a cluster or to sentinels are of the same class. They record nothing by
- * themselves: a command counts in the first client that sees it, and the rest of what they send is housekeeping.
- */
+/** The connections that ask for a cluster's slots or for a sentinel's master are found too, but send only housekeeping. */
 function findIoredis(search: Search): void {
   const adopt = adopterOf(search, 'ioredis', 'ioredis/built/Redis.js');
-  const watch = (prototype: object): void => search.atFirstUse(prototype, ['sendCommand', 'pipeline', 'multi'], adopt);
-  const common = ['sendCommand', 'pipeline', 'multi', 'defineCommand', 'connect'];
-  search.onClass([...common, 'recoverFromFatalError'], watch);
-  search.onClass([...common, 'refreshSlotsCache'], watch);
+  const clusters = new WeakList<Cluster>();
+  const marks = ['sendCommand', 'pipeline', 'multi', 'defineCommand', 'connect'];
+  const methods = ['sendCommand', 'pipeline', 'multi'];
+  search.onClass([...marks, 'refreshSlotsCache', 'nodes'], (prototype) =>
+    search.atFirstUse(prototype, methods, (cluster: Cluster) => {
+      clusters.add(cluster);
+      adopt(cluster);
+    }),
+  );
+  search.onClass([...marks, 'recoverFromFatalError'], (prototype) =>
+    search.atFirstUse(prototype, methods, (client: Client) => {
+      if (!clusters.items().some((cluster) => cluster.nodes('all').includes(client))) adopt(client);
+    }),
+  );
 }
 
 function findNodeRedis(search: Search): void {
