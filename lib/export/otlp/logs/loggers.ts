@@ -1,5 +1,5 @@
 import { type Context, context, isSpanContextValid, ROOT_CONTEXT, trace } from '@opentelemetry/api';
-import { wrapMethod } from '../../../base/attach';
+import { sharedMap, wrapMethod } from '../../../base/attach';
 import { isRecord, requireOption } from '../../../base/options';
 import { type LogRecord, logSink } from '../../../handlers/logs/log-sink';
 
@@ -10,10 +10,13 @@ const SEVERITIES = new Map(Object.entries({
   error: 17, crit: 18, alert: 19, fatal: 21, emerg: 21,
 }));
 const PINO_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'];
-const WINSTON_LEVEL = Symbol.for('level');
+export const WINSTON_LEVEL: symbol = Symbol.for('level');
+
+/** The streams and transports that the application has made here, and under `globalThis` the stream that wrote last. */
+export const explicitSenders: WeakMap<object, unknown> = sharedMap('otel-observation.log-senders.v1');
 
 /** `logHandler` has sent these itself. */
-function isOfLogHandler(fields: Record<string, unknown>): boolean {
+export function isOfLogHandler(fields: Record<string, unknown>): boolean {
   return 'duration_seconds' in fields && 'outcome' in fields && 'observation' in fields && 'tags' in fields;
 }
 
@@ -39,7 +42,7 @@ function recordOf(level: string, body: unknown, fields: Record<string, unknown>,
   };
 }
 
-function recordOfPino(line: string): LogRecord | undefined {
+export function recordOfPino(line: string): LogRecord | undefined {
   let parsed: unknown;
   try {
     parsed = JSON.parse(line);
@@ -80,15 +83,18 @@ export function pinoStream(next?: PinoStream): PinoStream {
   const isStream = next === undefined || typeof next?.write === 'function';
   requireOption(isStream, 'the argument of pinoStream', 'a stream, such as process.stdout', next);
   const { flush, flushSync } = (next ?? {}) as Record<string, ((...args: unknown[]) => unknown) | undefined>;
-  return {
+  const stream: PinoStream = {
     ...(flush && { flush: flush.bind(next) }),
     ...(flushSync && { flushSync: flushSync.bind(next) }),
     write(line) {
       const record = logSink.emit && recordOfPino(line);
       if (record) logSink.emit?.('pino', record);
+      explicitSenders.set(globalThis, stream);
       return next?.write(line) ?? true;
     },
   };
+  explicitSenders.set(stream, true);
+  return stream;
 }
 
 interface WinstonLogger {
@@ -96,9 +102,9 @@ interface WinstonLogger {
   readonly levels: Readonly<Record<string, number>>;
 }
 
-type WinstonInfo = Record<string | symbol, unknown>;
+export type WinstonInfo = Record<string | symbol, unknown>;
 
-function recordOfWinston(info: WinstonInfo, level: string, written: Context): LogRecord {
+export function recordOfWinston(info: WinstonInfo, level: string, written: Context): LogRecord {
   const { level: _level, message, timestamp: _timestamp, stack, ...fields } = info;
   const type = info instanceof Error ? info.name : undefined;
   const exception =
@@ -149,5 +155,6 @@ export function winstonTransport(): any {
     );
     stream.once('unpipe', undo);
   });
+  explicitSenders.set(stream, true);
   return Object.assign(stream, { name: 'otlp', log });
 }

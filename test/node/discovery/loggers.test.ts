@@ -1,0 +1,51 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { build } from 'esbuild';
+import { folderInsideCheckout } from '../../support/scratch';
+import { checkLoggers, PROGRAM, REGISTER, runLogging } from './logger-checks';
+
+test('under register, lines get their ids and are sent once, masked and by their levels', (t) =>
+  checkLoggers(t, [...REGISTER, PROGRAM]));
+
+test('setup finds loggers that were made before it', (t) => checkLoggers(t, [PROGRAM], { LATE: '1' }));
+
+test('loggers are found in a minified bundle', async (t) => {
+  const outfile = join(folderInsideCheckout(), 'bundle.cjs');
+  const external = ['otel-observation', 'otel-observation/node'];
+  await build({ entryPoints: [PROGRAM], outfile, external, bundle: true, minify: true, platform: 'node' });
+  await checkLoggers(t, [...REGISTER, outfile]);
+});
+
+test("Fastify's lines get ids through a transport, and no line is sent unasked", async (t) => {
+  const source = `
+    import Fastify from 'fastify';
+    const app = Fastify({ logger: { transport: { target: 'pino/file' } } });
+    app.get('/', async (request) => request.log.info('handled') ?? 'ok');
+    await (await fetch(await app.listen({ host: '127.0.0.1', port: 0 }))).text();
+    await app.close();`;
+  const program = join(folderInsideCheckout(), 'app.mjs');
+  await build({ stdin: { contents: source }, outfile: program });
+  const { collector, lineOf } = await runLogging(t, [...REGISTER, program], {});
+  const span = collector.spans.find(({ kind }) => kind === 'server');
+  assert.ok(span);
+  assert.equal(lineOf('handled').trace_id, span.traceId);
+  assert.deepEqual(collector.logs, []);
+});
+
+test('after the shutdown, loggers and their streams are as they were', async (t) => {
+  const source = `
+    const assert = require('node:assert');
+    const logger = require('winston').createLogger();
+    const stream = { write: (line) => process.stdout.write(line) };
+    const methods = () => [stream.write, logger.write, logger.push, logger._transform];
+    const before = methods();
+    require('otel-observation/node').setup({ discover: true }).then(async (telemetry) => {
+      require('pino')({}, stream).info('found');
+      assert.ok(methods().every((method, index) => method !== before[index]));
+      await telemetry.shutdown();
+      require('pino')({}, stream).info('left alone');
+      assert.deepStrictEqual(methods(), before);
+    });`;
+  assert.equal((await runLogging(t, ['--eval', source], {})).lines.length, 2);
+});
