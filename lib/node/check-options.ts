@@ -85,7 +85,8 @@ const SETUP: Checks<SetupOptions> = {
   flushTimeoutMillis: millis,
   flushOnExit: flag,
   shutdownOn: listOf(must("a signal that can be caught, such as 'SIGTERM'", isCatchableSignal)),
-  discover: switchOr(listOf(must(`one of ${EXPECTED_CHOICE}`, isChoice))),
+  discover: (value, option) =>
+    typeof value === 'boolean' || listOf(must(`one of ${EXPECTED_CHOICE}`, isChoice))(value, option),
   instrumentations: listOf((value, option) =>
     (Array.isArray(value) ? listOf(instrumentation) : instrumentation)(value, option),
   ),

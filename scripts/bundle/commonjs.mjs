@@ -56,18 +56,20 @@ function collect(context, names, found) {
 
 /** Returns the sources of the main entry point, the names that each entry point exports, and every source used. */
 export async function writeCommonJs() {
-  const [core, setup] = [new Set(), new Set()];
+  const [core, setup, register] = [new Set(), new Set(), new Set()];
   const findGroups = {
     name: 'find-groups',
     buildEnd(error) {
       if (error) return;
       collect(this, ['index', 'integration'], core);
       collect(this, ['node/index'], setup);
+      collect(this, ['register/index'], register);
     },
   };
   const groups = [
     { name: 'core', test: (id) => core.has(id) },
     { name: 'setup', test: (id) => setup.has(id) && !nameOf(id).startsWith('integrations/') },
+    { name: 'http', test: (id) => register.has(id) && nameOf(id).startsWith('integrations/http/') },
   ];
   const { output } = await build({
     ...common,

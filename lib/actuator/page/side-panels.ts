@@ -1,5 +1,5 @@
+import { sharedIfMade } from '../../base/shared';
 import { reportedWarnings } from '../../base/warnings';
-import { discovery } from '../../node/discovery/findings';
 import type { Running } from '../recording/running';
 import { ago, breakable, duration, tagChips, whole } from './format';
 import { type Content, type Html, html } from './html';
@@ -40,7 +40,8 @@ export function runningPanel(scene: Scene): Html {
 
 /** What discovery has met, and first what it does not observe. Nothing if discovery is off. */
 export function librariesPanel(): Content {
-  if (!discovery.running?.libraries) return undefined;
+  const discovery = sharedIfMade('discovery');
+  if (!discovery?.running?.libraries) return undefined;
   const findings = [...discovery.findings.values()];
   const items = findings
     .sort((a, b) => Number(a.obstacle === undefined) - Number(b.obstacle === undefined))

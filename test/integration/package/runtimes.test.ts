@@ -95,6 +95,19 @@ for (const { name, args, lacks } of RUNTIMES) {
     assertExported(receiver, passedOn);
   });
 
+  test(`${name} ${args.join(' ')} starts under register, which discovers, and exports`, async (t) => {
+    const receiver = await receiverFor(t);
+    const env = { ...NO_CALLS_HOME, DENO_DIR: folderOutsideCheckout(), OTEL_EXPORTER_OTLP_ENDPOINT: receiver.url };
+    writeFiles(app, {
+      'registered.mjs': `import 'otel-observation/register';
+        import { EventEmitter } from 'node:events';
+        import { observe } from 'otel-observation';
+        new (class extends EventEmitter {})().on('job', () => observe('job', () => {})).emit('job');`,
+    });
+    const { code, stderr } = await startProgram(program(name), [...args, 'registered.mjs'], { cwd: app, env }).ended;
+    assert.deepEqual([code, stderr, receiver.total('job')], [0, '', 1]);
+  });
+
   test(`${name} ${args.join(' ')} skips the flush at process.exit quietly, and sends at the end of work`, async (t) => {
     const receiver = await receiverFor(t);
     const env = { ...NO_CALLS_HOME, DENO_DIR: folderOutsideCheckout() };
@@ -164,6 +177,19 @@ for (const { setUpAt, settings } of WORKERS) {
     assert.equal((await workerd.ended).stdout.replace(/^\{"event".*\n/gm, '') + stderr, '');
   });
 }
+
+test('on workerd, discovery finds nothing and breaks nothing', async (t) => {
+  writeFiles(app, {
+    'discovers.mjs': `import { setup } from 'otel-observation/node';
+      const warnings = [];
+      await setup({ discover: true, onWarning: ({ message }) => warnings.push(message) });
+      export default { fetch: () => Response.json(warnings) };`,
+  });
+  for (const { settings } of WORKERS.slice(1)) {
+    const [, port] = await (await startWorker(t, 'discovers.mjs', settings)).waitFor(/"port": ?(\d+)/);
+    assert.deepEqual(await (await fetch(`http://127.0.0.1:${port}`)).json(), []);
+  }
+});
 
 test("the manual's Worker exports its request", async (t) => {
   const receiver = await receiverFor(t);
