@@ -45,15 +45,17 @@ export const processed = (captured: Capture, count: number) =>
 export const waitingIn = (queue: string) =>
   gaugeValues('messaging.queue.depth', { 'messaging.destination.name': queue, 'messaging.message.state': 'waiting' });
 
-/** The current version of a library, whose label has no number, is also left to discovery. */
+/** `label` is the library's name among the packages, where an older version ends with its number. */
 export function queueContract(label: string, library: Library): void {
   contractOf(label, library, false);
-  if (/\d/.test(label)) return;
+  const name = label.replace(/-\d$/, '');
+  // Discovery knows KafkaJS by the name of its folder.
+  if (name !== label && (!process.env.FULL_MATRIX || name === 'kafkajs')) return;
   const open: Library['open'] = async (t, queue) => {
     const clients = await library.open(t, queue);
     return { ...clients, observe: (options) => (options === undefined ? () => {} : clients.observe(options)) };
   };
-  withDiscovery([label], () => contractOf(label, { ...library, open }, true));
+  withDiscovery([name], () => contractOf(label, { ...library, open }, true));
 }
 
 function contractOf(label: string, library: Library, isDiscovered: boolean): void {

@@ -1,10 +1,11 @@
 // Discovery of Redis clients, queues and worker pools. The contract suites of their integrations also run through it.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { buildSync } from 'esbuild';
+import { setup } from 'otel-observation/node';
 import { packages } from '../../../../scripts/packages.mjs';
 import { capture } from '../../../integrations/messaging/support';
 import { withDiscovery } from '../../../support/discovering';
@@ -91,7 +92,64 @@ for (const [file, isLate] of [
   });
 }
 
+test("Redis clients are left to OpenTelemetry's instrumentations, even if setup was not given them", async () => {
+  const source = `
+    for (const name of ['ioredis', 'redis']) {
+      const exported = require(process.env.PEERS + '/node_modules/@opentelemetry/instrumentation-' + name);
+      new (exported.IORedisInstrumentation ?? exported.RedisInstrumentation)();
+    }
+    (async () => {
+      const captured = require('otel-observation/testing').captureObservations();
+      const io = new (require(process.env.DRIVERS + '/node_modules/ioredis'))(process.env.REDIS_URL);
+      const pool = require(process.env.DRIVERS + '/node_modules/redis').createClientPool({ url: process.env.REDIS_URL });
+      await pool.connect();
+      await Promise.all([io.get('a'), pool.get('a')]);
+      await Promise.all([io.quit(), pool.close()]);
+      console.log(captured.observations.length);
+    })();`;
+  const { stdout } = await runNode(['--require', 'otel-observation/register', '--eval', source], {
+    cwd: folder,
+    env: {
+      REDIS_URL: redis.url,
+      PEERS: packages('instrumentations').folder,
+      DRIVERS: packages('db-previous').folder,
+      OTEL_LOG_LEVEL: 'info',
+    },
+  });
+  assert.match(stdout, /^0$/m);
+});
+
+test('the end of discovery restores the classes and their instances', async () => {
+  const { Redis } = packages('messaging').require('ioredis');
+  const { Queue, RedisConnection } = packages('messaging').require('bullmq');
+  const { Kafka } = packages('messaging').require('kafkajs');
+  const io = new Redis(redis.url);
+  const queue = new Queue('restored', { connection: io });
+  await queue.waitUntilReady();
+  const methods = () => [io.sendCommand, queue.add, RedisConnection.prototype.loadCommands, Kafka.prototype.producer];
+  const original = methods();
+  const telemetry = await setup({ discover: true, runtimeMetrics: false });
+  await queue.add('job', {});
+  const wrapped = methods();
+  await telemetry.shutdown();
+  await queue.close();
+  await io.quit();
+  assert.ok(wrapped.every((method, index) => method !== original[index]));
+  assert.deepEqual(methods(), original);
+});
+
 withDiscovery(['redis', 'bullmq'], () => {
+  test('a class that only has the public methods of a client is left alone', (t) => {
+    const captured = capture(t);
+    class Fake extends EventEmitter {}
+    const send = () => 'sent';
+    const names = ['sendCommand', 'pipeline', 'multi', 'defineCommand', 'connect', 'add', 'addBulk', 'close'];
+    Object.assign(Fake.prototype, Object.fromEntries(names.map((name) => [name, send])));
+    const fake = new Fake();
+    assert.ok(names.every((name) => Reflect.get(fake, name) === send));
+    assert.deepEqual(captured.warnings, []);
+  });
+
   const { Redis } = packages('messaging').require('ioredis');
   for (const name of ['bullmq', 'bullmq-5']) {
     for (const [isShared, prefix] of [
