@@ -9,7 +9,7 @@ import { freePort } from '../../../support/prometheus';
 import { folderOutsideCheckout, writeFiles } from '../../../support/scratch';
 import { startRedis } from '../../../support/servers/redis';
 import { HOST, type Server, startServer } from '../../../support/servers/server';
-import { assertOwnChildren, capture, clientCalls, countOf, REQUESTS, SETS, type Untyped, until } from './harness';
+import { assertOwnChildren, CURRENT, capture, clientCalls, countOf, REQUESTS, SETS, type Untyped, until } from './harness';
 
 const cli = ({ url }: Server, ...args: unknown[]) =>
   execFileSync('redis-cli', ['-u', url, ...args.map(String)], { encoding: 'utf8' }).trim();
@@ -71,7 +71,7 @@ function keyThatMoved(): string {
 }
 
 function groupTests(isDiscovered: boolean): void {
-  for (const set of SETS) {
+  for (const set of isDiscovered && !process.env.FULL_MATRIX ? [CURRENT] : SETS) {
     for (const [kind, [library, create]] of Object.entries(CLIENTS)) {
       const isCluster = /cluster/i.test(kind);
       const title = `${set.titleOf(library)}, ${isCluster ? 'cluster' : 'sentinel'}`;
