@@ -8,7 +8,10 @@ import { common, dist, entryPoints, inputsOf, isInstalled, nameOf, sourceOf, spe
 import { sdkAsModules } from './sdk.mjs';
 
 const esm = join(dist, 'esm');
-/** package.json declares nothing in this folder to have side effects, so a bundler takes only the files it needs. */
+/**
+ * In this folder, package.json declares only the entry points to have side effects, so a bundler takes only the files it
+ * needs. An entry point that is also loaded lazily holds the call that initialises it, and must not be passed over.
+ */
 const parts = join(esm, 'parts');
 const PLATFORM = sourceOf('base/platform');
 const IMPORT = /^import (?!type )([^;'"]+?) from ['"]([^'"]+)['"];/gm;
