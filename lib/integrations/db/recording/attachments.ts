@@ -52,9 +52,12 @@ export class Members {
   private isOpen = true;
 
   add<Member extends object>(member: Member, observe: (member: Member) => Undo): void {
-    if (!this.isOpen || this.attached.has(member)) return;
+    if (!this.isOpen) return;
     try {
-      this.undos.add(observe(member));
+      // An earlier attachment stays its owner's, unless discovery made it: that one is replaced.
+      const earlier = this.attached.get(member);
+      const undo = observe(member);
+      if (undo !== earlier) this.undos.add(undo);
     } catch (cause) {
       const fix = 'Use a version of the driver that docs/databases.md lists.';
       warn('db-connection', 'pool', `A pool's connection is not of a known kind, and is not observed. ${fix}`, cause);

@@ -33,6 +33,7 @@ interface Client {
   readonly driverName: string;
   readonly pool: Pool | undefined;
   readonly _ownsPool?: boolean;
+  readonly logger?: object;
   readonly connectionSettings?: {
     host?: string;
     port?: number;
@@ -101,7 +102,18 @@ function observeClient(client: Client, driver: Driver, name: string): Undo[] {
       watchPool();
       return result;
     };
-  return [recorder.undo, members.undo, () => undoPool?.(), wrapMethod(client, 'initializePool', watchNextPool)];
+  // Knex asks for the server's version by itself, which a driver that is observed too would record.
+  const unrecorded = (check: AnyFunction): AnyFunction =>
+    function (...args) {
+      return observations.observe('db.version', { muted: true }, () => check.apply(this, args));
+    };
+  return [
+    recorder.undo,
+    members.undo,
+    () => undoPool?.(),
+    wrapMethod(client, 'initializePool', watchNextPool),
+    ...(hasMethods(client, 'checkVersion') ? [wrapMethod(client, 'checkVersion', unrecorded)] : []),
+  ];
 }
 
 /**
@@ -126,5 +138,6 @@ export function observeKnex(knex: KnexLike, options: DatabaseOptions = {}): () =
   const client = knex.client as Client;
   const driver = DRIVERS[client.driverName];
   requireOption(driver !== undefined, 'the driver of Knex in observeKnex', "'pg' or 'mysql2'", client.driverName);
-  return attachTo(client, () => observeClient(client, driver, options.name ?? nameOf(client, driver)));
+  // The copies that `withUserParams` makes of a client share its pool and its logger, and only the logger never changes.
+  return attachTo(client.logger ?? client, () => observeClient(client, driver, options.name ?? nameOf(client, driver)));
 }

@@ -28,6 +28,16 @@ export interface MysqlLike {
   execute(sql: string): unknown;
 }
 
+/** A `PoolCluster` of `mysql2` or `mysql2/promise`. */
+export interface MysqlClusterLike {
+  of(pattern: string): unknown;
+  end(): unknown;
+}
+
+interface Cluster {
+  readonly _nodes: Readonly<Record<string, { pool: Pool }>>;
+}
+
 interface Queue {
   readonly length: number;
   get(index: number): MysqlConnection;
@@ -80,9 +90,27 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
   ];
 }
 
+/** A cluster has a pool for each node, and runs every query on a connection that it borrows from one. */
+function observeCluster(cluster: Cluster, name: string | undefined): Undo[] {
+  const members = new Members();
+  const addNodes = (): void => {
+    for (const [id, { pool }] of Object.entries(cluster._nodes)) {
+      members.add(pool, () => attachTo(pool, () => observePool(pool, name && `${name}/${id}`)));
+    }
+  };
+  const observeAdd = (add: AnyFunction): AnyFunction =>
+    function (...args) {
+      const result = add.apply(this, args);
+      addNodes();
+      return result;
+    };
+  addNodes();
+  return [members.undo, wrapMethod(cluster, 'add', observeAdd)];
+}
+
 /**
- * Observes each query of a `mysql2` pool or connection, with callbacks or with promises, and reports on the pool.
- * Returns the undo.
+ * Observes each query of a `mysql2` pool, `PoolCluster` or connection, with callbacks or with promises, and reports on
+ * the pools. Those of a cluster that is given a name are named `name/node`. Returns the undo.
  *
  * @example
  * ```mjs mysql
@@ -95,9 +123,16 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
  * await pool.end();
  * ```
  */
-export function observeMysql(poolOrConnection: MysqlLike, options: DatabaseOptions = {}): () => void {
-  const core = mysqlCoreOf(poolOrConnection, 'observeMysql');
+export function observeMysql(
+  poolOrConnection: MysqlLike | MysqlClusterLike,
+  options: DatabaseOptions = {},
+): () => void {
   checkOptions(options, 'observeMysql');
+  const cluster = Object(poolOrConnection).poolCluster ?? poolOrConnection;
+  if (hasMethods(cluster, 'of', 'add') && cluster._nodes) {
+    return attachTo(cluster, () => observeCluster(cluster, options.name));
+  }
+  const core = mysqlCoreOf(poolOrConnection as MysqlLike, 'observeMysql');
   if (!hasMethods(core, 'getConnection')) return observeMysqlConnection(core as unknown as MysqlConnection);
   return attachTo(core, () => observePool(core as unknown as Pool, options.name));
 }

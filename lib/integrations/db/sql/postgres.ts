@@ -1,6 +1,7 @@
-import { requireOption } from '../../../integration';
+import { requireOption, wrapMethod } from '../../../integration';
 import type { PoolState } from '../conventions/meters';
 import { attachTo, checkOptions, type DatabaseOptions, hasMethods, kindOf, type Undo } from '../recording/attachments';
+import type { AnyFunction } from '../recording/call';
 import { PoolRecorder, poolNameOf } from '../recording/pools';
 import { observeChannels } from './postgres-channels';
 import { observeQueryObjects, type Sql } from './postgres-queries';
@@ -28,7 +29,13 @@ function observeInstance(sql: Instance, name: string | undefined): Undo[] {
   const database: SqlDatabase = { system: 'postgresql', namespace: namespace || undefined, ...server };
   if (sql.stats === undefined) return observeQueryObjects(sql, database);
   const recorder = new PoolRecorder('postgresql', name ?? poolNameOf(database), () => stateOf(sql));
-  return [recorder.undo, ...observeChannels(sql.options, database, recorder)];
+  // An instance that has ended does not say so, and its maximum would add to that of its successor.
+  const endGauges = (end: AnyFunction): AnyFunction =>
+    function (...args) {
+      recorder.undo();
+      return end.apply(this, args);
+    };
+  return [recorder.undo, wrapMethod(sql, 'end', endGauges), ...observeChannels(sql.options, database, recorder)];
 }
 
 /**

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import type { TestContext } from 'node:test';
+import { after, before, type TestContext } from 'node:test';
 import { inspect } from 'node:util';
 import { currentObservation, meters, observe, type Tags } from 'otel-observation';
+import { setup, type Telemetry } from 'otel-observation/node';
 import { type Capture, type CaptureOptions, captureObservations } from 'otel-observation/testing';
 import { packages } from '../../../../scripts/packages.mjs';
 import { runExample } from '../../../support/examples';
@@ -34,6 +35,15 @@ export function capture(t: TestContext, options?: CaptureOptions): Capture {
     assert.deepEqual(captured.warnings, []);
   });
   return captured;
+}
+
+/** Keeps discovery on for the tests of the present suite. */
+export function useDiscovery(): void {
+  let telemetry: Telemetry;
+  before(async () => {
+    telemetry = await setup({ discover: ['db'] });
+  });
+  after(() => telemetry.shutdown());
 }
 
 export function clientCalls(captured: Capture) {

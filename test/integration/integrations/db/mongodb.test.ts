@@ -22,6 +22,7 @@ import {
   spanNames,
   type Untyped,
   until,
+  useDiscovery,
 } from './harness';
 
 let server: Server;
@@ -61,12 +62,15 @@ const LIBRARIES: Record<string, (require: NodeJS.Require) => Promise<{ client: U
   },
 };
 
-function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>): void {
+function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>, isDiscovered = false): void {
+  if (isDiscovered) useDiscovery();
+
   async function start(t: TestContext, conventions?: 'micrometer') {
     const captured = capture(t, { conventions });
-    const { client, users } = await open();
+    const { client, users } = await observe('open', { muted: true }, open);
     t.after(() => client.close());
-    return { captured, client, users, undo: observeMongo(client), address: `${server.host}:${server.port}` };
+    const undo = isDiscovered ? undefined : observeMongo(client);
+    return { captured, client, users, undo, address: `${server.host}:${server.port}` };
   }
 
   test('a command is one client span and one timing, without its filter', async (t) => {
@@ -163,7 +167,7 @@ function documentContract(open: () => Promise<{ client: Untyped; users: Untyped 
   });
 
   test('asked twice it observes once, until the undo', async (t) => {
-    const { users, client, captured, undo } = await start(t);
+    const { users, client, captured, undo = observeMongo(client) } = await start(t);
     observeMongo(client);
     await users.findOne();
     undo();
@@ -186,6 +190,9 @@ for (const set of SETS) {
   for (const [name, open] of Object.entries(LIBRARIES))
     describe(set.titleOf(name), () => documentContract(() => open(set.require)));
 }
+
+for (const [name, open] of Object.entries(LIBRARIES))
+  describe(`${name}, discovered`, () => documentContract(() => open(CURRENT.require), true));
 
 test('the health check rejects when there is no server', async (t) => {
   const client = new (CURRENT.require('mongodb').MongoClient)(await deadUrl(server), { serverSelectionTimeoutMS: 50 });

@@ -5,7 +5,20 @@ import { currentObservation, observe } from 'otel-observation';
 import { observeMysql } from 'otel-observation/db';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import type { Server } from '../../../support/servers/server';
-import { assertNoSecret, CURRENT, calledBack, capture, clientCalls, runExamples, SECRET, SETS, until } from './harness';
+import {
+  assertNoSecret,
+  assertOwnChildren,
+  CURRENT,
+  calledBack,
+  capture,
+  clientCalls,
+  poolState,
+  REQUESTS,
+  runExamples,
+  SECRET,
+  SETS,
+  until,
+} from './harness';
 import { SCHEMA, sqlContract } from './sql-contract';
 import { knexOnMysql, mysql2 } from './sql-libraries';
 
@@ -46,6 +59,24 @@ for (const set of SETS) {
     assert.equal(clientCalls(captured).length, 1);
   });
 
+  test(`${title} observes each node of a PoolCluster, one that is added later too, until the undo`, async (t) => {
+    const captured = capture(t);
+    const cluster = set.require('mysql2/promise').createPoolCluster();
+    t.after(() => cluster.end());
+    cluster.add('a', { uri: running.url, connectionLimit: 1 });
+    const undo = observeMysql(cluster, { name: 'main' });
+    cluster.add('b', { uri: running.url, connectionLimit: 2 });
+    const nodes = cluster.poolCluster.of('*');
+    await assertOwnChildren(captured, ['SELECT users', 'SELECT'], async () => {
+      await calledBack((done) => nodes.query('SELECT id FROM users', done));
+      await calledBack((done) => nodes.execute('SELECT ?', [1], done));
+    });
+    assert.deepEqual([(await poolState('main/a')).max, (await poolState('main/b')).max], [1, 2]);
+    undo();
+    await calledBack((done) => nodes.query('SELECT 1', done));
+    assert.deepEqual([clientCalls(captured).length, (await poolState('main/b')).max], [2 * REQUESTS, undefined]);
+  });
+
   test(`${title} leaves nothing running when its connection is destroyed`, async (t) => {
     const captured = capture(t);
     const connection = connect().on('error', () => {});
@@ -73,5 +104,8 @@ for (const set of SETS) {
     assertNoSecret(captured);
   });
 }
+
+sqlContract('mysql2', mysql2, { set: CURRENT, server, isDiscovered: true });
+sqlContract('knex on mysql2', knexOnMysql, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
 
 test('the examples for MySQL run', () => runExamples('mysql', { DATABASE_URL: running.url }));

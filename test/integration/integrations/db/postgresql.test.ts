@@ -56,6 +56,10 @@ for (const set of SETS) {
   });
 }
 
+sqlContract('pg', pg, { set: CURRENT, server, isDiscovered: true });
+sqlContract('postgres', postgres, { set: CURRENT, server, isDiscovered: true });
+sqlContract('knex on pg', knexOnPg, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+
 function observedPool(t: TestContext, options?: object) {
   const pool = new (require('pg').Pool)({ connectionString: running.url, max: 2, ...options });
   t.after(() => pool.ending || pool.end());

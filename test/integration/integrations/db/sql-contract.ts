@@ -18,6 +18,7 @@ import {
   SECRET,
   spanNames,
   until,
+  useDiscovery,
 } from './harness';
 import type { SqlLibrary } from './sql-libraries';
 
@@ -45,10 +46,12 @@ interface Subject {
   hasPoolMeters?: boolean;
   /** Knex does not say which statement waits for a connection. */
   seesFailedConnects?: boolean;
+  /** Discovery finds the clients, and no test hands one over unless that is its subject. */
+  isDiscovered?: boolean;
 }
 
 export function sqlContract(title: string, library: SqlLibrary, subject: Subject): void {
-  const { set, server, hasPoolMeters = true, seesFailedConnects = true } = subject;
+  const { set, server, hasPoolMeters = true, seesFailedConnects = true, isDiscovered = false } = subject;
   const observeClient = OBSERVERS[library.observer];
   const failure = FAILURES[library.system];
 
@@ -60,11 +63,13 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
 
   function start(t: TestContext, url?: string) {
     const client = open(t, url);
-    t.after(observeClient(client));
+    if (!isDiscovered) t.after(observeClient(client));
     return { client, captured: capture(t) };
   }
 
-  describe(title, () => {
+  describe(isDiscovered ? `${title}, discovered` : title, () => {
+    if (isDiscovered) useDiscovery();
+
     test('a query is one client span and one timing, named by the semantic conventions', async (t) => {
       const { client, captured } = start(t);
       const rows = await library.query(client, "SELECT id FROM users WHERE name = 'Ada' AND id < 99 -- note");
@@ -144,8 +149,9 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
       assertRejectionIsReported(
         set.folder,
         `const __name = (named) => named;
+        if (${isDiscovered}) await (await import('otel-observation/node')).setup({ discover: true });
         const client = (${library.open})(require, '${server().url}');
-        db.${library.observer}(client);
+        if (${!isDiscovered}) db.${library.observer}(client);
         (${library.query})(client, 'SELECT * FROM nowhere');`,
       ));
 
@@ -182,7 +188,7 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
     test("under Micrometer's conventions the pool has HikariCP's names", { skip: !hasPoolMeters }, async (t) => {
       capture(t, { conventions: 'micrometer' });
       const client = open(t);
-      t.after(observeClient(client));
+      if (!isDiscovered) t.after(observeClient(client));
       const pool = server().url.replace(/.*@/, '');
       await library.query(client, SELECT);
       assert.equal(await gauge('hikaricp.connections.max', { pool }), 2);
@@ -191,7 +197,20 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
       assert.equal(countOf('db.client.operation.duration', { error: 'none' }), 1);
     });
 
-    test('a client that is in use already is observed, once however often it is asked, until the undo', async (t) => {
+    test('a call after the first use wins with its name, and counts once', { skip: !isDiscovered }, async (t) => {
+      const captured = capture(t);
+      const client = open(t);
+      await library.query(client, SELECT);
+      t.after(observeClient(client, { name: 'main' }));
+      await library.transaction(client, SELECT);
+      assert.deepEqual(spanNames(captured), ['SELECT users', library.begin, 'SELECT users', 'COMMIT']);
+      assert.equal((await poolState(server().url.replace(/.*@/, ''))).max, undefined);
+      assert.equal((await poolState('main')).max, hasPoolMeters ? 2 : undefined);
+    });
+
+    test('a client that is in use already is observed, once however often it is asked, until the undo', {
+      skip: isDiscovered,
+    }, async (t) => {
       const captured = capture(t);
       const [client, other] = [open(t), open(t)];
       await library.query(client, SELECT);
