@@ -41,7 +41,7 @@ export function capture(t: TestContext, options?: CaptureOptions): Capture {
 export function useDiscovery(): void {
   let telemetry: Telemetry;
   before(async () => {
-    telemetry = await setup({ discover: ['db'] });
+    telemetry = await setup({ discover: true });
   });
   after(() => telemetry.shutdown());
 }

@@ -4,6 +4,7 @@ import { observe } from 'otel-observation';
 import { mongoHealth, observeMongo } from 'otel-observation/db';
 import { startMongoDb } from '../../../support/servers/mongodb';
 import type { Server } from '../../../support/servers/server';
+import { discoveredPrograms } from './discovered-programs';
 import {
   activeCalls,
   assertNoSecret,
@@ -63,7 +64,11 @@ const LIBRARIES: Record<string, (require: NodeJS.Require) => Promise<{ client: U
 };
 
 function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>, isDiscovered = false): void {
-  if (isDiscovered) useDiscovery();
+  if (isDiscovered) {
+    useDiscovery();
+    // Discovery finds the tests' own client too. A call takes it over, and its undo leaves it unobserved.
+    before(() => admin.connect().then(() => observeMongo(admin)()));
+  }
 
   async function start(t: TestContext, conventions?: 'micrometer') {
     const captured = capture(t, { conventions });
@@ -193,6 +198,25 @@ for (const set of SETS) {
 
 for (const [name, open] of Object.entries(LIBRARIES))
   describe(`${name}, discovered`, () => documentContract(() => open(CURRENT.require), true));
+
+const viaMongo = { close: 'client.close()', peer: 'mongodb' };
+discoveredPrograms(
+  () => server,
+  [
+    {
+      ...viaMongo,
+      from: 'mongodb',
+      open: 'new library.MongoClient(url)',
+      query: "client.db().collection('users').findOne()",
+    },
+    {
+      ...viaMongo,
+      from: 'mongoose',
+      open: 'library.createConnection(url).asPromise()',
+      query: "client.collection('users').findOne()",
+    },
+  ],
+);
 
 test('the health check rejects when there is no server', async (t) => {
   const client = new (CURRENT.require('mongodb').MongoClient)(await deadUrl(server), { serverSelectionTimeoutMS: 50 });

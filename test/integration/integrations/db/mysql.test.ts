@@ -5,6 +5,7 @@ import { currentObservation, observe } from 'otel-observation';
 import { observeMysql } from 'otel-observation/db';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import type { Server } from '../../../support/servers/server';
+import { discoveredPrograms } from './discovered-programs';
 import {
   assertNoSecret,
   assertOwnChildren,
@@ -73,7 +74,7 @@ for (const set of SETS) {
     });
     assert.deepEqual([(await poolState('main/a')).max, (await poolState('main/b')).max], [1, 2]);
     undo();
-    await calledBack((done) => nodes.query('SELECT 1', done));
+    await new Promise((done) => nodes.query('SELECT 1', done));
     assert.deepEqual([clientCalls(captured).length, (await poolState('main/b')).max], [2 * REQUESTS, undefined]);
   });
 
@@ -107,5 +108,24 @@ for (const set of SETS) {
 
 sqlContract('mysql2', mysql2, { set: CURRENT, server, isDiscovered: true });
 sqlContract('knex on mysql2', knexOnMysql, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+
+const viaMysql = { from: 'mysql2/promise', query: "client.execute('SELECT 1')", close: 'client.end()', peer: 'mysql2' };
+discoveredPrograms(server, [
+  { ...viaMysql, open: 'library.createPool(url)' },
+  { ...viaMysql, open: 'library.createConnection(url)' },
+  {
+    ...viaMysql,
+    from: 'mysql2',
+    open: "((cluster) => (cluster.add('a', url), cluster))(library.createPoolCluster())",
+    query: "new Promise((done) => client.of('*').query('SELECT 1', done))",
+  },
+  {
+    from: 'knex',
+    open: "library({ client: 'mysql2', connection: url })",
+    query: "client('users')",
+    close: 'client.destroy()',
+    peer: 'mysql2',
+  },
+]);
 
 test('the examples for MySQL run', () => runExamples('mysql', { DATABASE_URL: running.url }));

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
-import { after, before, type TestContext, test } from 'node:test';
+import { after, before, describe, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { observeKnex, observePg, observePostgres } from 'otel-observation/db';
+import { setup } from 'otel-observation/node';
 import { startPostgres } from '../../../support/servers/postgres';
 import type { Server } from '../../../support/servers/server';
+import { discoveredPrograms } from './discovered-programs';
 import {
   assertNoSecret,
   assertOwnChildren,
@@ -12,12 +14,14 @@ import {
   capture,
   clientCalls,
   countOf,
+  poolState,
   runExamples,
   SECRET,
   SETS,
   spanNames,
   type Untyped,
   until,
+  useDiscovery,
 } from './harness';
 import { SCHEMA, sqlContract } from './sql-contract';
 import { knexOnPg, pg, postgres } from './sql-libraries';
@@ -59,6 +63,62 @@ for (const set of SETS) {
 sqlContract('pg', pg, { set: CURRENT, server, isDiscovered: true });
 sqlContract('postgres', postgres, { set: CURRENT, server, isDiscovered: true });
 sqlContract('knex on pg', knexOnPg, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+
+const viaPg = { from: 'pg', query: "client.query('SELECT 1')", close: 'client.end()', peer: 'pg' };
+discoveredPrograms(server, [
+  { ...viaPg, open: 'new library.Pool({ connectionString: url })' },
+  { ...viaPg, open: '((bare) => bare.connect().then(() => bare))(new library.Client(url))' },
+  {
+    from: 'postgres',
+    open: 'library(url)',
+    // What `listen` sends on a connection of its own is left out.
+    query: "client.listen('news', () => {}).then(() => client`SELECT 1`)",
+    close: 'client.end()',
+    isMissedLater: true,
+  },
+  {
+    from: 'knex',
+    open: "library({ client: 'pg', connection: url })",
+    query: "client('users')",
+    close: 'client.destroy()',
+    peer: 'pg',
+  },
+]);
+
+describe('under discovery', () => {
+  useDiscovery();
+
+  test('the copies of a Knex instance report their one pool once', async (t) => {
+    capture(t);
+    const knex = knexOnPg.open(require, running.url);
+    t.after(() => knex.destroy());
+    for (const each of [knex.withUserParams({}), knex, knex.withUserParams({})]) await each('users');
+    assert.equal((await poolState(running.url.replace(/.*@/, ''))).max, 2);
+    assert.deepEqual([countOf('db.client.connection.wait_time'), countOf('db.client.operation.duration')], [3, 3]);
+  });
+
+  test('a function that only looks like an instance of Postgres.js is left as it is', (t) => {
+    capture(t);
+    const members = { unsafe() {}, typed() {}, largeObject: 1, begin() {}, end() {}, last: 2 };
+    const lookAlike = Object.assign(() => {}, members);
+    assert.deepEqual(Object.entries(lookAlike), Object.entries(members));
+  });
+});
+
+test('a pool that the application has named stays observed when discovery ends', async (t) => {
+  const telemetry = await setup({ discover: true });
+  const pool = new (require('pg').Pool)({
+    connectionString: running.url,
+    onConnect: (client) => client.query('SELECT 1'),
+  });
+  t.after(() => pool.end());
+  await pool.query('SELECT 1');
+  observePg(pool, { name: 'main' });
+  await telemetry.shutdown();
+  const captured = capture(t);
+  await pg.transaction(pool, 'SELECT 1');
+  assert.deepEqual(spanNames(captured), ['BEGIN', 'SELECT', 'COMMIT']);
+});
 
 function observedPool(t: TestContext, options?: object) {
   const pool = new (require('pg').Pool)({ connectionString: running.url, max: 2, ...options });
