@@ -34,8 +34,13 @@ export interface MysqlClusterLike {
   end(): unknown;
 }
 
+interface ClusterNode {
+  readonly id: string;
+  readonly pool: Pool;
+}
+
 interface Cluster {
-  readonly _nodes: Readonly<Record<string, { pool: Pool }>>;
+  readonly _nodes: Readonly<Record<string, ClusterNode>>;
 }
 
 interface Queue {
@@ -93,19 +98,16 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
 /** A cluster has a pool for each node, and runs every query on a connection that it borrows from one. */
 function observeCluster(cluster: Cluster, name: string | undefined): Undo[] {
   const members = new Members();
-  const addNodes = (): void => {
-    for (const [id, { pool }] of Object.entries(cluster._nodes)) {
-      members.add(pool, () => attachTo(pool, () => observePool(pool, name && `${name}/${id}`)));
-    }
-  };
-  const observeAdd = (add: AnyFunction): AnyFunction =>
+  const add = ({ id, pool }: ClusterNode): void =>
+    members.add(pool, () => attachTo(pool, () => observePool(pool, name && `${name}/${id}`)));
+  // A later node is seen when it is first asked, since the cluster with promises calls `add` past the instance.
+  const addFirst = (borrow: AnyFunction): AnyFunction =>
     function (...args) {
-      const result = add.apply(this, args);
-      addNodes();
-      return result;
+      add(args[0]);
+      return borrow.apply(this, args);
     };
-  addNodes();
-  return [members.undo, wrapMethod(cluster, 'add', observeAdd)];
+  Object.values(cluster._nodes).forEach(add);
+  return [members.undo, wrapMethod(cluster, '_getConnection', addFirst)];
 }
 
 /**
@@ -129,7 +131,7 @@ export function observeMysql(
 ): () => void {
   checkOptions(options, 'observeMysql');
   const cluster = Object(poolOrConnection).poolCluster ?? poolOrConnection;
-  if (hasMethods(cluster, 'of', 'add') && cluster._nodes) {
+  if (hasMethods(cluster, 'of', '_getConnection') && cluster._nodes) {
     return attachTo(cluster, () => observeCluster(cluster, options.name));
   }
   const core = mysqlCoreOf(poolOrConnection as MysqlLike, 'observeMysql');

@@ -86,7 +86,8 @@ function onAssignment(owner: object, key: string, assigned: (target: object) => 
 
 /** Postgres.js makes instances of its own for `listen` and `subscribe`. */
 function isListener({ options }: PostgresLike): boolean {
-  const { max, fetch_types, max_lifetime, onclose } = Object(options);
+  const { max, fetch_types, max_lifetime, onclose, connection } = Object(options);
+  if (connection?.replication === 'database') return true;
   return max === 1 && fetch_types === false && max_lifetime === null && typeof onclose === 'function';
 }
 

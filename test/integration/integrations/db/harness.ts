@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, before, type TestContext } from 'node:test';
+import type { TestContext } from 'node:test';
 import { inspect } from 'node:util';
 import { currentObservation, meters, observe, type Tags } from 'otel-observation';
-import { setup, type Telemetry } from 'otel-observation/node';
 import { type Capture, type CaptureOptions, captureObservations } from 'otel-observation/testing';
 import { packages } from '../../../../scripts/packages.mjs';
 import { runExample } from '../../../support/examples';
@@ -35,15 +34,6 @@ export function capture(t: TestContext, options?: CaptureOptions): Capture {
     assert.deepEqual(captured.warnings, []);
   });
   return captured;
-}
-
-/** Keeps discovery on for the tests of the present suite. */
-export function useDiscovery(): void {
-  let telemetry: Telemetry;
-  before(async () => {
-    telemetry = await setup({ discover: true });
-  });
-  after(() => telemetry.shutdown());
 }
 
 export function clientCalls(captured: Capture) {
@@ -128,8 +118,9 @@ export function activeCalls(tags?: Tags): number {
 }
 
 /** `program` leaves one failing call unawaited. It has `db` (the entry point) and `require` (from the set). */
-export async function assertRejectionIsReported(folder: string, program: string): Promise<void> {
+export async function assertRejectionIsReported(folder: string, program: string, isDiscovered = false): Promise<void> {
   const { stdout } = await runModule(`
+    ${isDiscovered ? "import 'otel-observation/register';" : ''}
     import { createRequire } from 'node:module';
     import * as db from 'otel-observation/db';
     import { captureObservations } from 'otel-observation/testing';

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { mongoHealth, observeMongo } from 'otel-observation/db';
+import { withDiscovery } from '../../../support/discovering';
 import { startMongoDb } from '../../../support/servers/mongodb';
 import type { Server } from '../../../support/servers/server';
 import { discoveredPrograms } from './discovered-programs';
@@ -23,7 +24,6 @@ import {
   spanNames,
   type Untyped,
   until,
-  useDiscovery,
 } from './harness';
 
 let server: Server;
@@ -65,7 +65,6 @@ const LIBRARIES: Record<string, (require: NodeJS.Require) => Promise<{ client: U
 
 function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>, isDiscovered = false): void {
   if (isDiscovered) {
-    useDiscovery();
     // Discovery finds the tests' own client too. A call takes it over, and its undo leaves it unobserved.
     before(() => admin.connect().then(() => observeMongo(admin)()));
   }
@@ -196,8 +195,10 @@ for (const set of SETS) {
     describe(set.titleOf(name), () => documentContract(() => open(set.require)));
 }
 
-for (const [name, open] of Object.entries(LIBRARIES))
-  describe(`${name}, discovered`, () => documentContract(() => open(CURRENT.require), true));
+withDiscovery(['db'], () => {
+  for (const [name, open] of Object.entries(LIBRARIES))
+    describe(name, () => documentContract(() => open(CURRENT.require), true));
+});
 
 const viaMongo = { close: 'client.close()', peer: 'mongodb' };
 discoveredPrograms(

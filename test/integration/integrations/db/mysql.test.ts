@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { after, before, test } from 'node:test';
 import { currentObservation, observe } from 'otel-observation';
 import { observeMysql } from 'otel-observation/db';
+import { withDiscovery } from '../../../support/discovering';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import type { Server } from '../../../support/servers/server';
 import { discoveredPrograms } from './discovered-programs';
@@ -106,8 +107,10 @@ for (const set of SETS) {
   });
 }
 
-sqlContract('mysql2', mysql2, { set: CURRENT, server, isDiscovered: true });
-sqlContract('knex on mysql2', knexOnMysql, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+withDiscovery(['db'], () => {
+  sqlContract('mysql2', mysql2, { set: CURRENT, server, isDiscovered: true });
+  sqlContract('knex on mysql2', knexOnMysql, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+});
 
 const viaMysql = { from: 'mysql2/promise', query: "client.execute('SELECT 1')", close: 'client.end()', peer: 'mysql2' };
 discoveredPrograms(server, [

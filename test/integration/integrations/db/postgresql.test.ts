@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { after, before, describe, type TestContext, test } from 'node:test';
+import { after, before, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { observeKnex, observePg, observePostgres } from 'otel-observation/db';
 import { setup } from 'otel-observation/node';
+import { withDiscovery } from '../../../support/discovering';
 import { startPostgres } from '../../../support/servers/postgres';
 import type { Server } from '../../../support/servers/server';
 import { discoveredPrograms } from './discovered-programs';
@@ -21,7 +22,6 @@ import {
   spanNames,
   type Untyped,
   until,
-  useDiscovery,
 } from './harness';
 import { SCHEMA, sqlContract } from './sql-contract';
 import { knexOnPg, pg, postgres } from './sql-libraries';
@@ -60,9 +60,11 @@ for (const set of SETS) {
   });
 }
 
-sqlContract('pg', pg, { set: CURRENT, server, isDiscovered: true });
-sqlContract('postgres', postgres, { set: CURRENT, server, isDiscovered: true });
-sqlContract('knex on pg', knexOnPg, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+withDiscovery(['db'], () => {
+  sqlContract('pg', pg, { set: CURRENT, server, isDiscovered: true });
+  sqlContract('postgres', postgres, { set: CURRENT, server, isDiscovered: true });
+  sqlContract('knex on pg', knexOnPg, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+});
 
 const viaPg = { from: 'pg', query: "client.query('SELECT 1')", close: 'client.end()', peer: 'pg' };
 discoveredPrograms(server, [
@@ -85,14 +87,12 @@ discoveredPrograms(server, [
   },
 ]);
 
-describe('under discovery', () => {
-  useDiscovery();
-
+withDiscovery(['db'], () => {
   test('the copies of a Knex instance report their one pool once', async (t) => {
     capture(t);
     const knex = knexOnPg.open(require, running.url);
     t.after(() => knex.destroy());
-    for (const each of [knex.withUserParams({}), knex, knex.withUserParams({})]) await each('users');
+    for (const each of [knex, knex.withUserParams({}), knex.withUserParams({})]) await each('users');
     assert.equal((await poolState(running.url.replace(/.*@/, ''))).max, 2);
     assert.deepEqual([countOf('db.client.connection.wait_time'), countOf('db.client.operation.duration')], [3, 3]);
   });

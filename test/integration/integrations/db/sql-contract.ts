@@ -18,7 +18,6 @@ import {
   SECRET,
   spanNames,
   until,
-  useDiscovery,
 } from './harness';
 import type { SqlLibrary } from './sql-libraries';
 
@@ -67,9 +66,7 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
     return { client, captured: capture(t) };
   }
 
-  describe(isDiscovered ? `${title}, discovered` : title, () => {
-    if (isDiscovered) useDiscovery();
-
+  describe(title, () => {
     test('a query is one client span and one timing, named by the semantic conventions', async (t) => {
       const { client, captured } = start(t);
       const rows = await library.query(client, "SELECT id FROM users WHERE name = 'Ada' AND id < 99 -- note");
@@ -149,10 +146,10 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
       assertRejectionIsReported(
         set.folder,
         `const __name = (named) => named;
-        if (${isDiscovered}) await (await import('otel-observation/node')).setup({ discover: true });
         const client = (${library.open})(require, '${server().url}');
         if (${!isDiscovered}) db.${library.observer}(client);
         (${library.query})(client, 'SELECT * FROM nowhere');`,
+        isDiscovered,
       ));
 
     test('a query that waits for a lock shows in the long-task timer', async (t) => {
