@@ -45,10 +45,12 @@ interface Subject {
   hasPoolMeters?: boolean;
   /** Knex does not say which statement waits for a connection. */
   seesFailedConnects?: boolean;
+  /** Discovery finds the clients, and no test hands one over unless that is its subject. */
+  isDiscovered?: boolean;
 }
 
 export function sqlContract(title: string, library: SqlLibrary, subject: Subject): void {
-  const { set, server, hasPoolMeters = true, seesFailedConnects = true } = subject;
+  const { set, server, hasPoolMeters = true, seesFailedConnects = true, isDiscovered = false } = subject;
   const observeClient = OBSERVERS[library.observer];
   const failure = FAILURES[library.system];
 
@@ -60,7 +62,7 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
 
   function start(t: TestContext, url?: string) {
     const client = open(t, url);
-    t.after(observeClient(client));
+    if (!isDiscovered) t.after(observeClient(client));
     return { client, captured: capture(t) };
   }
 
@@ -145,8 +147,9 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
         set.folder,
         `const __name = (named) => named;
         const client = (${library.open})(require, '${server().url}');
-        db.${library.observer}(client);
+        if (${!isDiscovered}) db.${library.observer}(client);
         (${library.query})(client, 'SELECT * FROM nowhere');`,
+        isDiscovered,
       ));
 
     test('a query that waits for a lock shows in the long-task timer', async (t) => {
@@ -182,7 +185,7 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
     test("under Micrometer's conventions the pool has HikariCP's names", { skip: !hasPoolMeters }, async (t) => {
       capture(t, { conventions: 'micrometer' });
       const client = open(t);
-      t.after(observeClient(client));
+      if (!isDiscovered) t.after(observeClient(client));
       const pool = server().url.replace(/.*@/, '');
       await library.query(client, SELECT);
       assert.equal(await gauge('hikaricp.connections.max', { pool }), 2);
@@ -191,7 +194,20 @@ export function sqlContract(title: string, library: SqlLibrary, subject: Subject
       assert.equal(countOf('db.client.operation.duration', { error: 'none' }), 1);
     });
 
-    test('a client that is in use already is observed, once however often it is asked, until the undo', async (t) => {
+    test('a call after the first use wins with its name, and counts once', { skip: !isDiscovered }, async (t) => {
+      const captured = capture(t);
+      const client = open(t);
+      await library.query(client, SELECT);
+      t.after(observeClient(client, { name: 'main' }));
+      await library.transaction(client, SELECT);
+      assert.deepEqual(spanNames(captured), ['SELECT users', library.begin, 'SELECT users', 'COMMIT']);
+      assert.equal((await poolState(server().url.replace(/.*@/, ''))).max, undefined);
+      assert.equal((await poolState('main')).max, hasPoolMeters ? 2 : undefined);
+    });
+
+    test('a client that is in use already is observed, once however often it is asked, until the undo', {
+      skip: isDiscovered,
+    }, async (t) => {
       const captured = capture(t);
       const [client, other] = [open(t), open(t)];
       await library.query(client, SELECT);
