@@ -44,28 +44,18 @@ function findIoredis(search: Search): void {
 
 function findNodeRedis(search: Search): void {
   const adopt = adopterOf(search, 'redis', '@redis/client/dist/lib/client/index.js');
-  /** The clients that have been handed over, and those that a pool, cluster or sentinel client observes as its own. */
-  const settled = new WeakSet<object>();
+  const adopted = new WeakSet<object>();
   const watch = (prototype: object, ...methods: string[]): void =>
     // Each `withCommandOptions` makes one more object that inherits from `_self`.
     search.atFirstUse(prototype, methods, ({ _self }: { _self: Client }) => {
-      if (settled.has(_self)) return;
-      settled.add(_self);
+      if (adopted.has(_self)) return;
+      adopted.add(_self);
       adopt(_self);
     });
 
-  search.onClass(['sendCommand', '_executeCommand', '_executeMulti', '_executePipeline'], (prototype) => {
-    watch(prototype, 'sendCommand', 'MULTI', '_executeMulti', '_executePipeline');
-    search.wrap(
-      prototype,
-      '_setIdentity',
-      (setIdentity) =>
-        function (...args) {
-          settled.add(this._self ?? this);
-          return setIdentity.apply(this, args);
-        },
-    );
-  });
+  search.onClass(['sendCommand', '_executeCommand', '_executeMulti', '_executePipeline'], (client) =>
+    watch(client, 'sendCommand', 'MULTI', '_executeMulti', '_executePipeline'),
+  );
   search.onClass(['sendCommand', 'execute', 'idleClients', 'tasksQueueLength'], (pool) =>
     watch(pool, 'connect', 'execute'),
   );

@@ -118,8 +118,9 @@ export function activeCalls(tags?: Tags): number {
 }
 
 /** `program` leaves one failing call unawaited. It has `db` (the entry point) and `require` (from the set). */
-export async function assertRejectionIsReported(folder: string, program: string): Promise<void> {
+export async function assertRejectionIsReported(folder: string, program: string, isDiscovered = false): Promise<void> {
   const { stdout } = await runModule(`
+    ${isDiscovered ? "import 'otel-observation/register';" : ''}
     import { createRequire } from 'node:module';
     import * as db from 'otel-observation/db';
     import { captureObservations } from 'otel-observation/testing';

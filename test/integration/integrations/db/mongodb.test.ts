@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { after, before, describe, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { mongoHealth, observeMongo } from 'otel-observation/db';
+import { withDiscovery } from '../../../support/discovering';
 import { startMongoDb } from '../../../support/servers/mongodb';
 import type { Server } from '../../../support/servers/server';
+import { discoveredPrograms } from './discovered-programs';
 import {
   activeCalls,
   assertNoSecret,
@@ -61,12 +63,18 @@ const LIBRARIES: Record<string, (require: NodeJS.Require) => Promise<{ client: U
   },
 };
 
-function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>): void {
+function documentContract(open: () => Promise<{ client: Untyped; users: Untyped }>, isDiscovered = false): void {
+  if (isDiscovered) {
+    // Discovery finds the tests' own client too. A call takes it over, and its undo leaves it unobserved.
+    before(() => admin.connect().then(() => observeMongo(admin)()));
+  }
+
   async function start(t: TestContext, conventions?: 'micrometer') {
     const captured = capture(t, { conventions });
-    const { client, users } = await open();
+    const { client, users } = await observe('open', { muted: true }, open);
     t.after(() => client.close());
-    return { captured, client, users, undo: observeMongo(client), address: `${server.host}:${server.port}` };
+    const undo = isDiscovered ? undefined : observeMongo(client);
+    return { captured, client, users, undo, address: `${server.host}:${server.port}` };
   }
 
   test('a command is one client span and one timing, without its filter', async (t) => {
@@ -163,7 +171,7 @@ function documentContract(open: () => Promise<{ client: Untyped; users: Untyped 
   });
 
   test('asked twice it observes once, until the undo', async (t) => {
-    const { users, client, captured, undo } = await start(t);
+    const { users, client, captured, undo = observeMongo(client) } = await start(t);
     observeMongo(client);
     await users.findOne();
     undo();
@@ -186,6 +194,30 @@ for (const set of SETS) {
   for (const [name, open] of Object.entries(LIBRARIES))
     describe(set.titleOf(name), () => documentContract(() => open(set.require)));
 }
+
+withDiscovery(['db'], () => {
+  for (const [name, open] of Object.entries(LIBRARIES))
+    describe(name, () => documentContract(() => open(CURRENT.require), true));
+});
+
+const viaMongo = { close: 'client.close()', peer: 'mongodb' };
+discoveredPrograms(
+  () => server,
+  [
+    {
+      ...viaMongo,
+      from: 'mongodb',
+      open: 'new library.MongoClient(url)',
+      query: "client.db().collection('users').findOne()",
+    },
+    {
+      ...viaMongo,
+      from: 'mongoose',
+      open: 'library.createConnection(url).asPromise()',
+      query: "client.collection('users').findOne()",
+    },
+  ],
+);
 
 test('the health check rejects when there is no server', async (t) => {
   const client = new (CURRENT.require('mongodb').MongoClient)(await deadUrl(server), { serverSelectionTimeoutMS: 50 });

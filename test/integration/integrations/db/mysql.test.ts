@@ -3,9 +3,24 @@ import { once } from 'node:events';
 import { after, before, test } from 'node:test';
 import { currentObservation, observe } from 'otel-observation';
 import { observeMysql } from 'otel-observation/db';
+import { withDiscovery } from '../../../support/discovering';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import type { Server } from '../../../support/servers/server';
-import { assertNoSecret, CURRENT, calledBack, capture, clientCalls, runExamples, SECRET, SETS, until } from './harness';
+import { discoveredPrograms } from './discovered-programs';
+import {
+  assertNoSecret,
+  assertOwnChildren,
+  CURRENT,
+  calledBack,
+  capture,
+  clientCalls,
+  poolState,
+  REQUESTS,
+  runExamples,
+  SECRET,
+  SETS,
+  until,
+} from './harness';
 import { SCHEMA, sqlContract } from './sql-contract';
 import { knexOnMysql, mysql2 } from './sql-libraries';
 
@@ -46,6 +61,24 @@ for (const set of SETS) {
     assert.equal(clientCalls(captured).length, 1);
   });
 
+  test(`${title} observes each node of a PoolCluster, one that is added later too, until the undo`, async (t) => {
+    const captured = capture(t);
+    const cluster = set.require('mysql2/promise').createPoolCluster();
+    t.after(() => cluster.end());
+    cluster.add('a', { uri: running.url, connectionLimit: 1 });
+    const undo = observeMysql(cluster, { name: 'main' });
+    cluster.add('b', { uri: running.url, connectionLimit: 2 });
+    const nodes = cluster.poolCluster.of('*');
+    await assertOwnChildren(captured, ['SELECT users', 'SELECT'], async () => {
+      await calledBack((done) => nodes.query('SELECT id FROM users', done));
+      await calledBack((done) => nodes.execute('SELECT ?', [1], done));
+    });
+    assert.deepEqual([(await poolState('main/a')).max, (await poolState('main/b')).max], [1, 2]);
+    undo();
+    await new Promise((done) => nodes.query('SELECT 1', done));
+    assert.deepEqual([clientCalls(captured).length, (await poolState('main/b')).max], [2 * REQUESTS, undefined]);
+  });
+
   test(`${title} leaves nothing running when its connection is destroyed`, async (t) => {
     const captured = capture(t);
     const connection = connect().on('error', () => {});
@@ -73,5 +106,29 @@ for (const set of SETS) {
     assertNoSecret(captured);
   });
 }
+
+withDiscovery(['db'], () => {
+  sqlContract('mysql2', mysql2, { set: CURRENT, server, isDiscovered: true });
+  sqlContract('knex on mysql2', knexOnMysql, { set: CURRENT, server, seesFailedConnects: false, isDiscovered: true });
+});
+
+const viaMysql = { from: 'mysql2/promise', query: "client.execute('SELECT 1')", close: 'client.end()', peer: 'mysql2' };
+discoveredPrograms(server, [
+  { ...viaMysql, open: 'library.createPool(url)' },
+  { ...viaMysql, open: 'library.createConnection(url)' },
+  {
+    ...viaMysql,
+    from: 'mysql2',
+    open: "((cluster) => (cluster.add('a', url), cluster))(library.createPoolCluster())",
+    query: "new Promise((done) => client.of('*').query('SELECT 1', done))",
+  },
+  {
+    from: 'knex',
+    open: "library({ client: 'mysql2', connection: url })",
+    query: "client('users')",
+    close: 'client.destroy()',
+    peer: 'mysql2',
+  },
+]);
 
 test('the examples for MySQL run', () => runExamples('mysql', { DATABASE_URL: running.url }));

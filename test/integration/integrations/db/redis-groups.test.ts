@@ -9,7 +9,17 @@ import { freePort } from '../../../support/prometheus';
 import { folderOutsideCheckout, writeFiles } from '../../../support/scratch';
 import { startRedis } from '../../../support/servers/redis';
 import { HOST, type Server, startServer } from '../../../support/servers/server';
-import { assertOwnChildren, CURRENT, capture, clientCalls, countOf, REQUESTS, SETS, type Untyped, until } from './harness';
+import {
+  assertOwnChildren,
+  CURRENT,
+  capture,
+  clientCalls,
+  countOf,
+  REQUESTS,
+  SETS,
+  type Untyped,
+  until,
+} from './harness';
 
 const cli = ({ url }: Server, ...args: unknown[]) =>
   execFileSync('redis-cli', ['-u', url, ...args.map(String)], { encoding: 'utf8' }).trim();

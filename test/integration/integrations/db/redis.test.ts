@@ -155,15 +155,15 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number], isDisc
     assertNoSecret(captured);
   });
 
-  test('a rejection that nobody handles is reported once', { skip: isDiscovered }, () =>
+  test('a rejection that nobody handles is reported once', () =>
     assertRejectionIsReported(
       set.folder,
       `const client = await (${library.open})(require, '${server.url}');
-      db.observeRedis(client);
+      ${isDiscovered ? '' : 'db.observeRedis(client);'}
       await client.set('text', 'a');
       (${library.send})(client, 'LPOP', 'text');`,
-    ),
-  );
+      isDiscovered,
+    ));
 
   test('a blocking command is neither stuck nor timed, and has a span only inside a trace', async (t) => {
     const { client, captured } = await start(t);
