@@ -11,14 +11,26 @@ function program(name: string): string {
 }
 
 /** PostgreSQL with the user and database `postgres`, and no password. */
-export function startPostgres(): Promise<Server> {
+export function startPostgres(...moreArguments: string[]): Promise<Server> {
   return startServer({
     name: 'postgres',
     install: 'sudo apt-get install postgresql',
     unprivileged: true,
     prepare: (folder) => [program('initdb'), '-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-sync'],
-    command: (folder, port) => [program('postgres'), '-D', folder, '-h', HOST, '-p', `${port}`, '-k', folder, '-F'],
-    ready: /ready to accept connections/,
+    command: (folder, port) => [
+      program('postgres'),
+      '-D',
+      folder,
+      '-h',
+      HOST,
+      '-p',
+      `${port}`,
+      '-k',
+      folder,
+      '-F',
+      ...moreArguments,
+    ],
+    ready: /ready to accept connections|redirecting log output/,
     url: (port) => `postgres://postgres@${HOST}:${port}/postgres`,
     signal: 'SIGQUIT',
   });

@@ -1,0 +1,6 @@
+storage: ./storage
+web: { enable: false }
+uplinks: {}
+packages:
+  "**": { access: $all, publish: $all }
+log: { type: stdout, format: json, level: http }
