@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { build } from 'esbuild';
+import { startOtlpReceiver } from '../../support/otlp-receiver';
+import { runNode } from '../../support/process';
 import { folderInsideCheckout } from '../../support/scratch';
 import { checkLoggers, PROGRAM, REGISTER, runLogging } from './logger-checks';
 
@@ -48,4 +50,28 @@ test('after the shutdown, loggers and their streams are as they were', async (t)
       assert.deepStrictEqual(methods(), before);
     });`;
   assert.equal((await runLogging(t, ['--eval', source], {})).lines.length, 2);
+});
+
+test("winston's text and errors are sent as they are written, and a logger that writes none is told of", async (t) => {
+  const source = `
+    const { createLogger, format, transports, Transport } = require('winston');
+    const text = format.combine(format.colorize(), format.printf((info) => info.level + ' ' + info.trace_id?.length));
+    const stream = new (require('node:stream').PassThrough)();
+    require('otel-observation').observe('work', () => {
+      createLogger({ format: text, transports: [new transports.Stream({ stream })] }).warn('hunter2');
+      const withStack = format.combine(format.errors({ stack: true }), format.json());
+      createLogger({ transports: [new transports.Console({ format: withStack })] }).error('failed:', new Error('no'));
+      createLogger({ transports: [new Transport({ log: (_info, done) => done() })] }).info('hunter2');
+    });`;
+  const collector = await startOtlpReceiver();
+  t.after(collector.close);
+  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: collector.url, OTEL_LOGS_EXPORTER: 'otlp', OTEL_LOG_LEVEL: 'info' };
+  const { stdout, stderr } = await runNode([...REGISTER, '--eval', source], { env });
+  const spanId = collector.spans[0]?.spanId;
+  assert.deepEqual(
+    collector.logs.map((record) => [record.body, record.severityNumber, record.spanId]),
+    [['warn 32', 13, spanId], ['failed: no', 17, spanId]],
+  );
+  assert.match(String(collector.logs[1]?.attributes['exception.stacktrace']), /^Error: no\n/);
+  assert.match(stdout + stderr, /needs winstonTransport\(\)/);
 });
