@@ -70,7 +70,10 @@ test("winston's text and errors are sent as they are written, and a logger that 
   const spanId = collector.spans[0]?.spanId;
   assert.deepEqual(
     collector.logs.map((record) => [record.body, record.severityNumber, record.spanId]),
-    [['warn 32', 13, spanId], ['failed: no', 17, spanId]],
+    [
+      ['warn 32', 13, spanId],
+      ['failed: no', 17, spanId],
+    ],
   );
   assert.match(String(collector.logs[1]?.attributes['exception.stacktrace']), /^Error: no\n/);
   assert.match(stdout + stderr, /needs winstonTransport\(\)/);
