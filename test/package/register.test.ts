@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type TestContext, test } from 'node:test';
-import { freePort } from '../register/scene';
+import { closedPort } from '../support/ending';
 import { parseExposition } from '../support/exposition';
 import { root, run, runNode, startNode } from '../support/process';
 import { folderInsideCheckout, writeFiles } from '../support/scratch';
@@ -14,7 +14,7 @@ const WORK = "require('otel-observation').observe('work', () => {});";
 
 /** A collector, a scrape port, the environment variables that name both, and a program with this source. */
 async function scene(t: TestContext, source = '') {
-  const [receiver, port, cwd] = [await receiverFor(t), await freePort(), folderInsideCheckout()];
+  const [receiver, port, cwd] = [await receiverFor(t), await closedPort(), folderInsideCheckout()];
   writeFiles(cwd, { 'app.cjs': source });
   const env = {
     OTEL_SERVICE_NAME: 'shop',

@@ -1,15 +1,16 @@
 import assert from 'node:assert/strict';
 import { get } from 'node:http';
 import { type TestContext, test } from 'node:test';
+import { closedPort } from '../support/ending';
 import { runNode, startNode } from '../support/process';
 import { folderInsideCheckout, writeFiles } from '../support/scratch';
-import { eventually, freePort, REGISTER, workAt } from './scene';
+import { eventually, REGISTER, workAt } from './scene';
 
 const WORK = "require('otel-observation').observe('work', () => {});";
 const STAY = 'setInterval(() => {}, 1000);';
 
 async function start(t: TestContext, source: string, variables: NodeJS.ProcessEnv = {}) {
-  const [port, cwd] = [await freePort(), folderInsideCheckout()];
+  const [port, cwd] = [await closedPort(), folderInsideCheckout()];
   writeFiles(cwd, { 'app.cjs': source + STAY });
   const env = { OTEL_OBSERVATION_ACTUATOR_PORT: `${port}`, ...variables };
   const app = startNode([...REGISTER, 'app.cjs'], { cwd, env });
@@ -76,7 +77,7 @@ test("a primary's port has its workers' totals, and another process warns that i
 });
 
 test('an open port keeps no process alive, shutdown closes it, and OTEL_SDK_DISABLED opens none', async () => {
-  const port = await freePort();
+  const port = await closedPort();
   const source = `const ask = () => fetch('http://127.0.0.1:${port}/actuator/health').then(({ status }) => status, () => 'closed');
     setImmediate(async () => {
       let status = await ask();

@@ -1,17 +1,7 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseExposition } from '../support/exposition';
 
 export const REGISTER = ['--import', 'otel-observation/register'];
-
-export async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Asks again until the answer is truthy, and fails after a minute. */
 export async function eventually<Value>(ask: () => Promise<Value | false>): Promise<Value> {

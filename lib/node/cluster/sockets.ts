@@ -1,7 +1,6 @@
 // For workers whose primary cannot call `setup`, as under PM2: they report to another process, over a local socket.
 import { chmodSync, lstatSync, rmSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
-import { createInterface } from 'node:readline';
 import { ifSupported } from '../../base/platform';
 import { ignore } from '../../base/tasks';
 import { warn } from '../../base/warnings';
@@ -15,6 +14,7 @@ const RETRY_MILLIS = 500;
 
 /** Speaks JSON, a message to a line. The socket does not keep the process alive. */
 function speakOver(socket: Socket, receive: (message: Message) => void): Send {
+  const { createInterface } = require('node:readline') as typeof import('node:readline');
   const hear = listener(receive);
   createInterface({ input: socket.unref().on('error', ignore) })
     .on('error', ignore)

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { type TestContext, test } from 'node:test';
 import { packages } from '../../../scripts/packages.mjs';
-import { eventually, freePort, REGISTER, workAt } from '../../register/scene';
+import { eventually, REGISTER, workAt } from '../../register/scene';
+import { closedPort } from '../../support/ending';
 import { startNode } from '../../support/process';
 import { receiver as receiverFor } from '../../support/telemetry';
 import { applicationWith } from '../node/neighbours';
@@ -47,7 +48,7 @@ for (const [mode, app, total] of [
   ['cluster', CLUSTER, 2],
 ] as const) {
   test(`with NODE_OPTIONS for pm2-runtime in ${mode} mode, both ports show the application`, async (t) => {
-    const [scrapePort, actuatorPort] = [await freePort(), await freePort()];
+    const [scrapePort, actuatorPort] = [await closedPort(), await closedPort()];
     const stop = startPm2(t, app, {
       NODE_OPTIONS: REGISTER.join(' '),
       OTEL_METRICS_EXPORTER: 'prometheus',
