@@ -111,7 +111,7 @@ for (const application of APPLICATIONS) {
       const [spans, logged = []] = [operationsOf(collector.spans, system), observed.logs[index]];
       t.diagnostic(`${application.name}, ${system}: ${spans.length} spans, ${logged.length} in the server's log`);
       assert.ok(logged.length > 0);
-      assert.deepEqual(spans, logged.sort());
+      assert.deepEqual([...spans, ...(application.unobserved ?? [])].sort(), logged.sort());
     }
     t.diagnostic(
       `${application.name}: ${observed.behaviour.answers.length} answers, ${collector.logs.length} log records`,

@@ -17,6 +17,9 @@ export interface Database {
 
 const { require: load } = packages('applications');
 
+/** Knex asks this of its first connection, while it connects. The log gives it whole. */
+export const KNEX_HANDSHAKE = 'select version();';
+
 export const firstWord = (text: unknown): string => /[a-z]+/i.exec(String(text))?.[0].toUpperCase() ?? '';
 
 export async function postgres(): Promise<Database> {
@@ -42,7 +45,8 @@ export async function postgres(): Promise<Database> {
         .map((line) => JSON.parse(line));
       return entries.flatMap(({ dbname, message }) => {
         const statement = /^(?:statement|execute [^:]*): (.*)/s.exec(message)?.[1];
-        return dbname === 'app' && statement !== undefined ? firstWord(statement) : [];
+        if (dbname !== 'app' || statement === undefined) return [];
+        return statement === KNEX_HANDSHAKE ? statement : firstWord(statement);
       });
     },
     stop: () => admin.end().then(server.stop),

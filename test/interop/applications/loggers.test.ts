@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { cpSync } from 'node:fs';
+import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { packages } from '../../../scripts/packages.mjs';
+import { applicationWith } from '../../integration/node/neighbours';
 import { checkLoggers, PROGRAM, REGISTER, runLogging } from '../../node/discovery/logger-checks';
 import { folderInsideCheckout } from '../../support/scratch';
 
@@ -21,10 +22,9 @@ test('pino 8, which has no diagnostics channel, is found by its file', (t) => {
 for (const isGivenToSetup of [true, false]) {
   test(`OpenTelemetry's instrumentations of pino and winston double nothing, ${isGivenToSetup ? 'in' : 'beside'} setup`, async (t) => {
     const source = `
-      const otel = (name) => require(${JSON.stringify(packages('instrumentations').folder)} + '/node_modules/' + name);
       const instrumentations = [
-        new (otel('@opentelemetry/instrumentation-pino').PinoInstrumentation)(),
-        new (otel('@opentelemetry/instrumentation-winston').WinstonInstrumentation)({ disableLogSending: true }),
+        new (require('@opentelemetry/instrumentation-pino').PinoInstrumentation)(),
+        new (require('@opentelemetry/instrumentation-winston').WinstonInstrumentation)({ disableLogSending: true }),
       ];
       const options = { discover: true, instrumentations: ${isGivenToSetup} ? instrumentations : [] };
       require('otel-observation/node').setup(options).then((telemetry) => {
@@ -35,7 +35,9 @@ for (const isGivenToSetup of [true, false]) {
         });
         return telemetry.shutdown();
       });`;
-    const { collector, lines } = await runLogging(t, ['--eval', source], { OTEL_LOGS_EXPORTER: 'otlp' });
+    const folder = applicationWith(packages('instrumentations').folder, { 'app.cjs': source });
+    symlinkSync(installed('winston'), join(folder, 'node_modules/winston'));
+    const { collector, lines } = await runLogging(t, [join(folder, 'app.cjs')], { OTEL_LOGS_EXPORTER: 'otlp' });
     // Only those instrumentations write the flags.
     assert.deepEqual(
       lines.map((line) => line.trace_flags),

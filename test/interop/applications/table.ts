@@ -1,6 +1,6 @@
 // The applications, and the traffic that each gets.
 import { runNode } from '../../support/process';
-import { type Database, mongodb, postgres, redis } from './databases';
+import { type Database, KNEX_HANDSHAKE, mongodb, postgres, redis } from './databases';
 
 export type Request = readonly [status: number, method: string, path: string, body?: object];
 
@@ -16,6 +16,8 @@ export interface Application {
   requests(round: string): Request[];
   /** Whether it logs its requests as JSON, through pino or winston. */
   readonly logs?: boolean;
+  /** What is in the server's log once, and has no span. */
+  readonly unobserved?: readonly string[];
 }
 
 /** Each request has a size of its own, so that a statement under the wrong one shows. */
@@ -104,7 +106,7 @@ export const APPLICATIONS: readonly Application[] = [
   small('TypeORM under NestJS', 'nest-typeorm.cjs'),
   small('Sequelize', 'sequelize.cjs'),
   small('Drizzle', 'drizzle.mjs'),
-  small('MikroORM', 'mikro-orm.mjs'),
+  { ...small('MikroORM', 'mikro-orm.mjs'), unobserved: [KNEX_HANDSHAKE] },
   small('Mongoose', 'mongoose.mjs', mongodb),
   { ...small('Prisma', 'prisma.mjs'), build: generatePrismaClient },
 ];
