@@ -62,7 +62,9 @@ function findMongo(search: Search): void {
     connections = Object(exports).Connection?.prototype;
   });
   const adopt = (client: MongoLike): void => {
-    if (!search.givesWayTo('mongodb', connections?.command)) search.observe(() => db().observeMongo(client));
+    // Versions 4 and 5 have the same members, but the integration does not know their pools and contexts.
+    if (/^[0-5]\./.test(Object(client).options?.metadata?.driver?.version)) search.skip('it is older than version 6');
+    else if (!search.givesWayTo('mongodb', connections?.command)) search.observe(() => db().observeMongo(client));
   };
   search.onClass(['db', 'connect', 'startSession', 'withSession', 'monitorCommands', 'bsonOptions'], (client) =>
     // Each operation starts a session, so a client that has connected already is found too.

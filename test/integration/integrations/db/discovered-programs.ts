@@ -67,13 +67,15 @@ export function discoveredPrograms(server: () => Server, usages: readonly Usage[
 
   async function assertCounts(cwd: string, args: string[], isSeen: (usage: Usage) => unknown = () => true) {
     const { stdout, stderr } = await runNode(args, { cwd, env: { URL: server().url } });
-    assert.deepEqual([stdout, stderr], [usages.map((usage) => (isSeen(usage) ? '1 1\n' : '0 0\n')).join(''), '']);
+    // pg 8.0 prints this by itself when Node 24 imports it.
+    const complaints = stderr.replace(/^Cannot find module 'pg-native'\nRequire stack:\n(- .*\n)+/, '');
+    assert.deepEqual([stdout, complaints], [usages.map((usage) => (isSeen(usage) ? '1 1\n' : '0 0\n')).join(''), '']);
   }
 
   describe('discovery counts each operation once', () => {
     for (const set of SETS) {
       for (const format of ['cjs', 'mjs'] as const) {
-        test(`in an .${format} file, with ${set === CURRENT ? 'current' : 'previous'} versions`, () =>
+        test(`in ${format === 'mjs' ? 'an ES module' : 'CommonJS'}, with ${set === CURRENT ? 'current' : 'previous'} versions`, () =>
           assertCounts(folderWith({ [`app.${format}`]: programOf(usages, format) }, set), [
             ...REGISTER,
             `app.${format}`,
