@@ -1,3 +1,4 @@
+import { ifSupported } from './platform';
 import { shared } from './shared';
 
 const maps = shared('integrations', () => new Map<string, WeakMap<object, unknown>>());
@@ -52,18 +53,15 @@ export function attachOnce(target: object, name: string, attach: () => () => voi
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: the methods of any library
-type Method = (this: any, ...args: any[]) => any;
+export type Method = (this: any, ...args: any[]) => any;
 
-/**
- * Replaces a method of one object, and returns the undo. The object's keys stay as they were. If something else has
- * wrapped the method since, the undo leaves that in place, and calls pass straight through this wrapper.
- */
-export function wrapMethod(target: object, key: PropertyKey, wrap: (original: Method) => Method): () => void {
-  const own = Object.getOwnPropertyDescriptor(target, key);
-  const original: Method = Reflect.get(target, key);
-  let current = wrap(original);
-  function wrapper(this: unknown, ...args: unknown[]): unknown {
-    return current.apply(this, args);
+/** While discovery attaches to an instance: the object whose methods are wrapped in place of the instance's. */
+export const standIns: WeakMap<object, object> = sharedMap('otel-observation.stand-ins.v1');
+
+/** A copy of a spy's members would keep its count of calls as it is now. */
+function withMembersOf(original: Method, wrapper: Method): Method {
+  if ('callCount' in original || Reflect.get(original, 'mock') !== undefined) {
+    return new Proxy(original, { apply: (_spy, self, args) => wrapper.apply(self, args) });
   }
   const {
     prototype: _prototype,
@@ -71,11 +69,36 @@ export function wrapMethod(target: object, key: PropertyKey, wrap: (original: Me
     caller: _caller,
     ...members
   } = Object.getOwnPropertyDescriptors(original) as PropertyDescriptorMap;
-  const value = Object.defineProperties(wrapper, members);
+  return Object.defineProperties(wrapper, members);
+}
+
+/** An inherited method is looked up at each call, so that a patch or a stub of the class still takes effect. */
+function inherited(target: object, key: PropertyKey, original: Method): Method {
+  const parent = Object.getPrototypeOf(target);
+  if (Object.hasOwn(target, key) || parent === null || ifSupported(() => parent[key]) !== original) return original;
+  return function (...args) {
+    return parent[key].apply(this, args);
+  };
+}
+
+/**
+ * Replaces a method of one object, and returns the undo. The object's keys stay as they were. If something else has
+ * wrapped the method since, the undo leaves that in place, and calls pass straight through this wrapper.
+ */
+export function wrapMethod(target: object, key: PropertyKey, wrap: (original: Method) => Method): () => void {
+  const standIn = standIns.get(target);
+  if (standIn !== undefined && Object.hasOwn(standIn, key)) return wrapMethod(standIn, key, wrap);
+  const own = Object.getOwnPropertyDescriptor(target, key);
+  const original: Method = Reflect.get(target, key);
+  const next = inherited(target, key, original);
+  let current = wrap(next);
+  const value = withMembersOf(original, function (...args) {
+    return current.apply(this, args);
+  });
   Object.defineProperty(target, key, { value, configurable: true, writable: true, enumerable: own?.enumerable });
   return () => {
-    current = original;
-    if (Reflect.get(target, key) !== wrapper) return;
+    current = next;
+    if (Reflect.get(target, key) !== value) return;
     if (own === undefined) Reflect.deleteProperty(target, key);
     else Object.defineProperty(target, key, own);
   };

@@ -93,3 +93,19 @@ test('the first span after a jump of the wall clock has the present time', async
   const { startNanos } = collector.spans.find(({ name }) => name === 'after');
   assert.ok(Math.abs(Number(startNanos) / 1e6 - expected) < 60_000);
 });
+
+test("wrapMethod on an instance lets a stub of its class's method come and go", (t) => {
+  class Client {
+    query() {
+      return 'real';
+    }
+  }
+  const client = new Client();
+  const early = t.mock.method(Client.prototype, 'query', () => 'early stub');
+  wrapMethod(client, 'query', (query) => () => `observed ${query()}`);
+  assert.equal(client.query(), 'observed early stub');
+  early.mock.restore();
+  assert.equal(client.query(), 'observed real');
+  t.mock.method(Client.prototype, 'query', () => 'late stub');
+  assert.equal(client.query(), 'observed late stub');
+});

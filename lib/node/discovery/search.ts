@@ -1,6 +1,7 @@
 // What the finder of one library works with. Nothing that it does through this can throw into the application.
 import { attachProvisionally, sharedMap, wrapMethod } from '../../base/attach';
 import { warn } from '../../base/warnings';
+import { watchBeneath } from './beneath';
 import type { ClassListener } from './classes';
 import { noteFinding } from './findings';
 import { FirstUses } from './first-use';
@@ -47,6 +48,11 @@ export class Search {
   /** Calls `adopt` once for each instance of a class, before the first call of one of these methods. */
   atFirstUse(prototype: object, methods: readonly string[], adopt: (instance: never) => void): void {
     this.firstUses.watch(prototype, methods, (instance) => this.attempt(() => adopt(instance as never)));
+  }
+
+  /** As `atFirstUse`, for methods that applications bind, replace or override. They are observed beneath all that. */
+  beneath(prototype: object, methods: readonly string[], adopt: (instance: never) => void): void {
+    watchBeneath(prototype, methods, (instance) => this.attempt(() => adopt(instance as never)), this.watchers.hold);
   }
 
   /** Wraps a method, if the class has it, until discovery ends: once, and in the class that declares it. */

@@ -78,3 +78,19 @@ test("winston's text and errors are sent as they are written, and a logger that 
   assert.match(String(collector.logs[1]?.attributes['exception.stacktrace']), /^Error: no\n/);
   assert.match(stdout + stderr, /needs winstonTransport\(\)/);
 });
+
+test("winston's transports can read an error with private fields, and a spy on pino's stream keeps counting", async (t) => {
+  const source = `
+    const { createLogger, Transport } = require('winston');
+    class Refusal extends Error { #code = 7; get code() { return this.#code; } }
+    const log = ({ code }, done) => done(console.log(JSON.stringify({ code })));
+    const logger = createLogger({ transports: [new Transport({ log })] });
+    const write = Object.assign(() => void write.callCount++, { callCount: 0 });
+    const stream = { write };
+    require('otel-observation').observe('work', () => {
+      logger.error(new Refusal('refused'));
+      require('pino')({}, stream).info('counted');
+    });
+    setImmediate(() => console.log(JSON.stringify({ calls: stream.write.callCount })));`;
+  assert.deepEqual((await runLogging(t, [...REGISTER, '--eval', source], {})).lines, [{ code: 7 }, { calls: 1 }]);
+});

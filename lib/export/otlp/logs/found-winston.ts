@@ -76,6 +76,17 @@ function chooseSource(logger: Logger, sources: Sources, search: WinstonSearch): 
   search.observe(() => attachOnce(source, 'otel-observation.winston-transport.v1', follow));
 }
 
+/** The getters and methods of a class, as those of a `DOMException`, may read private fields, which a copy lacks. */
+function canBeCopied(info: object): boolean {
+  for (let link = Object.getPrototypeOf(info); link !== null; link = Object.getPrototypeOf(link)) {
+    if (link === Object.prototype || link === Error.prototype) break;
+    const members = Object.entries(Object.getOwnPropertyDescriptors(link));
+    if (members.some(([key, { get, value }]) => get || (key !== 'constructor' && typeof value === 'function')))
+      return false;
+  }
+  return true;
+}
+
 /** Follows all loggers that inherit from this prototype. Returns the undo. */
 export function followWinston(prototype: object, search: WinstonSearch): () => void {
   // When a transport falls behind, a record is formatted later and in another request's context.
@@ -128,7 +139,7 @@ export function followWinston(prototype: object, search: WinstonSearch): () => v
       (push) =>
         function (info, ...rest) {
           if (logSink.emit !== undefined) ifSupported(() => chooseSource(this, sources, search));
-          if (lent === undefined || info !== lent) return push.call(this, info, ...rest);
+          if (lent === undefined || info !== lent || !canBeCopied(info)) return push.call(this, info, ...rest);
           const copy = Object.create(Object.getPrototypeOf(info), Object.getOwnPropertyDescriptors(info));
           // An error's stack may be an accessor that answers only for the error itself.
           if (info instanceof Error) Object.defineProperty(copy, 'stack', { value: info.stack, writable: true });

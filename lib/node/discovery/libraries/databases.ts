@@ -1,5 +1,7 @@
 // How discovery knows the SQL drivers and MongoDB's.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { EventEmitter } from 'node:events';
+import { attachOnce, wrapMethod } from '../../../base/attach';
 import type { KnexLike, MongoLike, MysqlLike, PgLike, PostgresLike } from '../../../integrations/db';
 import type { Finder, Search } from '../search';
 
@@ -12,10 +14,10 @@ function findPg(search: Search): void {
     if (!search.givesWayTo('pg', target.query, target.connect)) search.observe(() => db().observePg(target));
   };
   search.onClass(['query', 'connect', '_pulseQueue', 'newClient', 'totalCount'], (pool) =>
-    search.atFirstUse(pool, ['query', 'connect'], adopt),
+    search.beneath(pool, ['query', 'connect'], adopt),
   );
   search.onClass(['query', 'connect', '_pulseQueryQueue', 'getStartupConf'], (client) =>
-    search.atFirstUse(client, ['query'], adopt),
+    search.beneath(client, ['query'], adopt),
   );
 }
 
@@ -30,10 +32,10 @@ function findMysql(search: Search): void {
     if (!search.givesWayTo('mysql2', target.query, connections?.query)) search.observe(() => db().observeMysql(target));
   };
   search.onClass(['query', 'execute', 'getConnection', 'releaseConnection', '_removeConnection'], (pool) =>
-    search.atFirstUse(pool, ['query', 'execute', 'getConnection'], adopt),
+    search.beneath(pool, ['query', 'execute', 'getConnection'], adopt),
   );
   search.onClass(['query', 'execute', 'prepare', 'unprepare', 'addCommand', 'handlePacket'], (connection) =>
-    search.atFirstUse(connection, ['query', 'execute', 'prepare'], adopt),
+    search.beneath(connection, ['query', 'execute', 'prepare'], adopt),
   );
 }
 
@@ -56,6 +58,34 @@ function findKnex(search: Search): void {
   );
 }
 
+const COMMAND_EVENTS = ['commandStarted', 'commandSucceeded', 'commandFailed'];
+
+/** The integration turns on `monitorCommands`. A listener that the application left idle must not begin to log documents. */
+function observeMongoUnheard(mongo: MongoLike): void {
+  const client = mongo as unknown as EventEmitter & { monitorCommands?: boolean };
+  const listeners = () => COMMAND_EVENTS.flatMap((event) => client.listeners(event));
+  const { monitorCommands } = client;
+  const earlier = listeners();
+  db().observeMongo(mongo);
+  const ours = listeners().filter((listener) => !earlier.includes(listener));
+  if (monitorCommands || ours.length === 0) return;
+  attachOnce(client, 'otel-observation.mongo-unheard.v1', () =>
+    wrapMethod(
+      client,
+      'emit',
+      (emit) =>
+        function (...args) {
+          const isShared = COMMAND_EVENTS.includes(args[0]) && client.listenerCount(args[0]) > 1;
+          // There is none once the application has called the integration itself.
+          const own = isShared && client.listeners(args[0]).find((listener) => ours.includes(listener));
+          if (!own) return emit.apply(this, args);
+          own.call(this, args[1]);
+          return true;
+        },
+    ),
+  );
+}
+
 function findMongo(search: Search): void {
   let connections: { command?: unknown } | undefined;
   search.onModule('mongodb/lib/cmap/connection.js', ({ exports }) => {
@@ -64,7 +94,7 @@ function findMongo(search: Search): void {
   const adopt = (client: MongoLike): void => {
     // Versions 4 and 5 have the same members, but the integration does not know their pools and contexts.
     if (/^[0-5]\./.test(Object(client).options?.metadata?.driver?.version)) search.skip('it is older than version 6');
-    else if (!search.givesWayTo('mongodb', connections?.command)) search.observe(() => db().observeMongo(client));
+    else if (!search.givesWayTo('mongodb', connections?.command)) search.observe(() => observeMongoUnheard(client));
   };
   search.onClass(['db', 'connect', 'startSession', 'withSession', 'monitorCommands', 'bsonOptions'], (client) =>
     // Each operation starts a session, so a client that has connected already is found too.

@@ -207,7 +207,8 @@ discoveredPrograms(
     {
       ...viaMongo,
       from: 'mongodb',
-      open: 'new library.MongoClient(url)',
+      // Without `monitorCommands`, this listener hears nothing.
+      open: "new library.MongoClient(url).on('commandStarted', ({ command }) => console.log(command))",
       query: "client.db().collection('users').findOne()",
     },
     {

@@ -119,6 +119,12 @@ discoveredPrograms(server, [
   {
     ...viaMysql,
     from: 'mysql2',
+    open: "((bare) => Object.assign(bare, { execute: process.getBuiltinModule('util').promisify(bare.execute) }))(library.createConnection(url))",
+    isMissedLater: true,
+  },
+  {
+    ...viaMysql,
+    from: 'mysql2',
     open: "((cluster) => (cluster.add('a', url), cluster))(library.createPoolCluster())",
     query: "new Promise((done) => client.of('*').query('SELECT 1', done))",
   },

@@ -71,6 +71,17 @@ discoveredPrograms(server, [
   { ...viaPg, open: 'new library.Pool({ connectionString: url })' },
   { ...viaPg, open: '((bare) => bare.connect().then(() => bare))(new library.Client(url))' },
   {
+    ...viaPg,
+    open: '((bare) => bare.connect().then(() => ({ bare, run: bare.query.bind(bare) })))(new library.Client(url))',
+    query: "(0, client.run)('SELECT 1')",
+    close: 'client.bare.end()',
+    isMissedLater: true,
+  },
+  {
+    ...viaPg,
+    open: 'new (class extends library.Pool { async query(text) { return super.query(await text); } })({ connectionString: url })',
+  },
+  {
     from: 'postgres',
     open: 'library(url)',
     // What `listen` sends on a connection of its own is left out.
