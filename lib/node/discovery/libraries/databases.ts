@@ -1,7 +1,7 @@
 // How discovery knows the SQL drivers and MongoDB's.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
-import { attachOnce, wrapMethod } from '../../../base/attach';
+import { sharedMap, wrapMethod } from '../../../base/attach';
 import type { KnexLike, MongoLike, MysqlLike, PgLike, PostgresLike } from '../../../integrations/db';
 import type { Finder, Search } from '../search';
 
@@ -69,20 +69,20 @@ function observeMongoUnheard(mongo: MongoLike): void {
   db().observeMongo(mongo);
   const ours = listeners().filter((listener) => !earlier.includes(listener));
   if (monitorCommands || ours.length === 0) return;
-  attachOnce(client, 'otel-observation.mongo-unheard.v1', () =>
-    wrapMethod(
-      client,
-      'emit',
-      (emit) =>
-        function (...args) {
-          const isShared = COMMAND_EVENTS.includes(args[0]) && client.listenerCount(args[0]) > 1;
-          // There is none once the application has called the integration itself.
-          const own = isShared && client.listeners(args[0]).find((listener) => ours.includes(listener));
-          if (!own) return emit.apply(this, args);
-          own.call(this, args[1]);
-          return true;
-        },
-    ),
+  const attachments = sharedMap('otel-observation.db.v1');
+  // Never undone, since a pool that has begun to monitor goes on with it.
+  wrapMethod(
+    client,
+    'emit',
+    (emit) =>
+      function (...args) {
+        if (!COMMAND_EVENTS.includes(args[0])) return emit.apply(this, args);
+        const own = client.listeners(args[0]).find((listener) => ours.includes(listener));
+        // There is none after the undo, or once the application has called the integration itself.
+        if (own === undefined) return (client.monitorCommands || attachments.has(client)) && emit.apply(this, args);
+        own.call(this, args[1]);
+        return true;
+      },
   );
 }
 
