@@ -51,8 +51,19 @@ export class Search {
   }
 
   /** As `atFirstUse`, for methods that applications bind, replace or override. They are observed beneath all that. */
-  beneath(prototype: object, methods: readonly string[], adopt: (instance: never) => void): void {
-    watchBeneath(prototype, methods, (instance) => this.attempt(() => adopt(instance as never)), this.watchers.hold);
+  beneath(
+    prototype: object,
+    methods: readonly string[],
+    adopt: (instance: never) => void,
+    instanceOf?: (self: never) => object,
+  ): void {
+    watchBeneath(
+      prototype,
+      methods,
+      (instance) => this.attempt(() => adopt(instance as never)),
+      this.watchers.hold,
+      instanceOf,
+    );
   }
 
   /** Wraps a method, if the class has it, until discovery ends: once, and in the class that declares it. */

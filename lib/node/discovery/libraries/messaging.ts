@@ -46,17 +46,22 @@ function leaveOutQueue(prefix: unknown, name: unknown): void {
 function findBullMQ(search: Search): void {
   leaveOutBullMQCommands(search);
   const adopt = (client: BullMQClient): void => {
-    leaveOutQueue(client.opts?.prefix, client.name);
-    if (!('addBulk' in client || 'callProcessJob' in client)) return;
     if (client.opts?.telemetry) search.skip('it was given the option telemetry');
     else search.observe(() => messaging().observeBullMQ(client, WITHOUT_REQUESTS));
   };
-  const methods = ['waitUntilReady', 'run', 'getNextJob', 'callProcessJob', 'add', 'addBulk'];
-  search.onClass(['checkConnectionError', 'waitUntilReady', 'close'], (prototype) =>
-    search.atFirstUse(prototype, methods, adopt),
-  );
+  search.onClass(['checkConnectionError', 'waitUntilReady', 'close'], (prototype) => {
+    search.atFirstUse(prototype, ['waitUntilReady', 'run', 'getNextJob', 'callProcessJob'], (client: BullMQClient) => {
+      leaveOutQueue(client.opts?.prefix, client.name);
+      if ('callProcessJob' in client) adopt(client);
+    });
+    if (!('addBulk' in prototype)) return;
+    search.beneath(prototype, ['add', 'addBulk'], (queue: BullMQClient) => {
+      leaveOutQueue(queue.opts?.prefix, queue.name);
+      adopt(queue);
+    });
+  });
   search.onClass(['add', 'addBulk', 'getFlow', 'queueFromNode'], (flowProducer) => {
-    search.atFirstUse(flowProducer, methods, adopt);
+    search.beneath(flowProducer, ['add', 'addBulk'], adopt);
     search.wrap(
       flowProducer,
       'queueFromNode',
@@ -106,7 +111,7 @@ function findPiscina(search: Search): void {
     search.observe(() => resources.observeWorkerPool(pool, { name }));
   };
   search.onClass(['run', 'destroy', 'threads', 'queueSize', 'utilization', 'needsDrain'], (prototype) =>
-    search.atFirstUse(prototype, ['run'], adopt),
+    search.beneath(prototype, ['run'], adopt),
   );
 }
 

@@ -54,7 +54,12 @@ function findNodeRedis(search: Search): void {
     });
 
   search.onClass(['sendCommand', '_executeCommand', '_executeMulti', '_executePipeline'], (client) =>
-    watch(client, 'sendCommand', 'MULTI', '_executeMulti', '_executePipeline'),
+    search.beneath(
+      client,
+      ['sendCommand', '_executeMulti', '_executePipeline'],
+      adopt,
+      (view?: { _self: Client }) => view?._self as Client,
+    ),
   );
   search.onClass(['sendCommand', 'execute', 'idleClients', 'tasksQueueLength'], (pool) =>
     watch(pool, 'connect', 'execute'),

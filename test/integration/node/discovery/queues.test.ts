@@ -43,20 +43,24 @@ const IMPORTS = {
 const APPLICATION = `(async () => {
   const io = new Redis(process.env.REDIS_URL, { maxRetriesPerRequest: null });
   const client = await createClient({ url: process.env.REDIS_URL }).connect();
-  const queue = new Queue('mail', { connection: io });
+  class Mail extends Queue { add(data) { return super.add('welcome', data); } }
+  const queue = new Mail('mail', { connection: io });
   const worker = new Worker('mail', () => io.get('a'), { connection: io });
   const pool = new Piscina({ filename: process.cwd() + '/resize.mjs', execArgv: [], maxThreads: 1 });
   await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
   if (process.env.LATE) await setup({ discover: true });
   const captured = captureObservations();
+  const [send, run] = [client.sendCommand.bind(client), pool.run.bind(pool)];
   await client.set('a', 'b');
+  await send(['DEL', 'b']);
   await client.multi().get('a').get('a').exec();
   await io.pipeline().get('a').get('a').exec();
   await pool.run(1);
-  await Promise.all([queue.add('welcome', {}), new Promise((done) => worker.once('completed', done))]);
+  await run(2);
+  await Promise.all([queue.add({}), new Promise((done) => worker.once('completed', done))]);
   await Promise.all([worker.close(), queue.close(), pool.destroy(), client.close()]);
   await io.quit();
-  console.log(JSON.stringify(captured.spans.map(({ name }) => name).sort()));
+  console.log(JSON.stringify(captured.spans.map(({ name }) => name).sort().concat(captured.warnings)));
 })();`;
 const sourceWith = (line: (names: string, from: string) => string) =>
   Object.entries(IMPORTS).reduce((rest, [from, names]) => `${line(names, from)}\n${rest}`, APPLICATION);
@@ -87,7 +91,17 @@ for (const [file, isLate] of [
       cwd: folder,
       env: { REDIS_URL: redis.url, LATE: isLate ? 'yes' : '' },
     });
-    const expected = ['GET', 'MULTI GET', 'PIPELINE GET', 'SET', 'process mail', 'run resize', 'send mail'];
+    const expected = [
+      'DEL',
+      'GET',
+      'MULTI GET',
+      'PIPELINE GET',
+      'SET',
+      'process mail',
+      'run resize',
+      'run resize',
+      'send mail',
+    ];
     assert.deepEqual([JSON.parse(stdout), stderr], [expected, '']);
   });
 }
