@@ -47,6 +47,8 @@ class OpenCalls {
     else if (typeof given?.onResult === 'function') given.onResult = this.endBefore(call, given.onResult);
     try {
       const command = call.attempt(method, self, args) as Command | undefined;
+      // The application has replaced the method with a promisified one.
+      if (index < 0 && command instanceof Promise) return call.endWith(command.finally(() => this.calls.delete(call)));
       if (index < 0 && command !== undefined && !command.onResult) this.followEvents(call, command);
       return command;
     } catch (error) {

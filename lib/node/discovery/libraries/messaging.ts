@@ -80,7 +80,8 @@ function findAmqp(search: Search): void {
     search.observe(() => messaging().observeAmqp(channel, WITHOUT_REQUESTS));
   };
   search.onClass(['sendToQueue', 'assertQueue', 'dispatchMessage', 'registerConsumer'], (prototype) =>
-    search.atFirstUse(prototype, ['assertQueue', 'publish', 'consume', 'get'], adopt),
+    // A channel is opened before the application gets it, and so before it can bind a method.
+    search.atFirstUse(prototype, ['open', 'assertQueue', 'publish', 'consume', 'get'], adopt),
   );
 }
 

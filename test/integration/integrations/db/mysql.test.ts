@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { after, before, test } from 'node:test';
+import { promisify } from 'node:util';
 import { currentObservation, observe } from 'otel-observation';
 import { observeMysql } from 'otel-observation/db';
 import { withDiscovery } from '../../../support/discovering';
@@ -34,6 +35,20 @@ before(async () => {
   await pool.end();
 });
 after(() => running.stop());
+
+test('a connection whose query has been promisified is observed, and answers as before', async (t) => {
+  const captured = capture(t);
+  const connection = CURRENT.require('mysql2').createConnection(running.url);
+  t.after(() => connection.destroy());
+  connection.query = promisify(connection.query);
+  observeMysql(connection);
+  assert.deepEqual(await connection.query('SELECT 1 AS one'), [{ one: 1 }]);
+  await assert.rejects(connection.query('SELECT * FROM missing'), { code: 'ER_NO_SUCH_TABLE' });
+  assert.deepEqual(
+    clientCalls(captured).map(({ errorType }) => errorType !== undefined),
+    [false, true],
+  );
+});
 
 for (const set of SETS) {
   const title = set.titleOf('mysql2');

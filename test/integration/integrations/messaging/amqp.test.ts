@@ -6,6 +6,7 @@ import { currentObservation, meters, observe, type Timer } from 'otel-observatio
 import { amqpHealth, observeAmqp } from 'otel-observation/messaging';
 import { packages } from '../../../../scripts/packages.mjs';
 import { capture, countOf, gaugeValues, until } from '../../../integrations/messaging/support';
+import { withDiscovery } from '../../../support/discovering';
 import { runModule } from '../../../support/process';
 import { startRabbitMq } from '../../../support/servers/rabbitmq';
 import type { Server } from '../../../support/servers/server';
@@ -66,6 +67,16 @@ for (const name of ['amqplib', 'amqplib-1', 'amqplib-0']) {
         },
       };
     },
+  });
+
+  withDiscovery(['amqplib'], () => {
+    test(`${name}: a method that is bound before the first use of a discovered channel is observed`, async (t) => {
+      const captured = capture(t);
+      const channel = await (await connect(t)).createChannel();
+      const publish = channel.publish.bind(channel);
+      for (const _ of [1, 2]) publish('', newQueueName(), BODY);
+      assert.equal(ofKind(captured, 'producer').length, 2);
+    });
   });
 
   test(`${name}: a handler without a promise lasts until its message is settled`, async (t) => {
