@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { observeFetch } from 'otel-observation/http';
 import { serveJson } from './json-server.mjs';
-import { charge, checkout, salesReport } from './observations.mjs';
+import { charge, checkout, readOrder, salesReport } from './observations.mjs';
 
 class ReservationError extends Error {
   status = 409;
@@ -43,14 +43,19 @@ export function openShop(warehouseUrl) {
   );
 }
 
+/** A query for each order where one would do, which the live page names as repeated calls. */
+async function readOrders() {
+  for (let order = 0; order < 30; order++) await readOrder.observe({}, () => sleep(1));
+}
+
 /** The year's report is the slow job. A timer says nothing of it for five minutes; the long-task timer does at once. */
 export function buildReports(signal) {
   const pass = (millis) => sleep(millis, undefined, { signal }).catch(() => {});
-  const repeat = async (period, workMillis) => {
+  const repeat = async (period, work) => {
     while (!signal.aborted) {
-      await salesReport.observe({ tags: { period } }, () => pass(workMillis));
+      await salesReport.observe({ tags: { period } }, work);
       await pass(1000);
     }
   };
-  return Promise.all([repeat('year', 5 * 60_000), repeat('day', 50)]);
+  return Promise.all([repeat('year', () => pass(5 * 60_000)), repeat('day', readOrders)]);
 }

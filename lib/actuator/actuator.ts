@@ -65,6 +65,7 @@ export function actuator(telemetry: Telemetry, options: ActuatorOptions = {}): A
       undos.push(observations.addHandler(handler));
       return handler;
     },
+    onClose: (undo) => void undos.push(undo),
     running: () => (running ??= parts.record(new RunningObservations())),
   };
   const router = new Router(options, exposedEndpoints(parts));

@@ -1,4 +1,5 @@
 import type { Telemetry } from '../node/telemetry';
+import { spanWatchers } from '../node/tracing/span-watchers';
 import { observations } from '../observation/global';
 import type { ObservationHandler } from '../observation/types';
 import { type Endpoint, json } from './call';
@@ -12,6 +13,7 @@ import type { ActuatorOptions } from './options';
 import { pageEndpoint } from './page/page';
 import { Activity } from './recording/activity';
 import { ExchangeRecorder } from './recording/exchanges';
+import { ForeignSpans } from './recording/foreign-spans';
 import type { RunningObservations } from './recording/running';
 import { TraceRecorder } from './recording/traces';
 
@@ -22,8 +24,17 @@ export interface Parts {
   isReady(): boolean;
   /** Adds a handler until the actuator is closed. */
   record<Handler extends ObservationHandler>(handler: Handler): Handler;
+  /** Calls `undo` when the actuator is closed. */
+  onClose(undo: () => void): void;
   /** Recorded from the first call on. */
   running(): RunningObservations;
+}
+
+function recordTraces({ telemetry: { tracerProvider }, record, onClose }: Parts): TraceRecorder {
+  const traces = record(new TraceRecorder());
+  const watchers = tracerProvider && spanWatchers.get(tracerProvider);
+  if (watchers) onClose(watchers.add(new ForeignSpans(traces)));
+  return traces;
 }
 
 /** Only an endpoint that is exposed is made, so the others record nothing. */
@@ -38,10 +49,10 @@ export const BUILT_IN: Readonly<Record<string, (parts: Parts) => Endpoint>> = {
   },
   loggers: ({ options }) => loggersEndpoint(options),
   observations: ({ running }) => observationsEndpoint(running()),
-  ui: ({ telemetry, running, record }) =>
-    pageEndpoint(telemetry, {
-      running: running(),
-      activity: record(new Activity(observations.time.now())),
-      traces: record(new TraceRecorder()),
+  ui: (parts) =>
+    pageEndpoint(parts.telemetry, {
+      running: parts.running(),
+      activity: parts.record(new Activity(observations.time.now())),
+      traces: recordTraces(parts),
     }),
 };

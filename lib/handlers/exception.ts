@@ -6,6 +6,7 @@ import { cut } from '../base/text';
 const MOST_ERRORS = 20;
 const LONGEST_MESSAGE = 2048;
 const LONGEST_STACK = 4096;
+const UNREADABLE = 'an error that cannot be read';
 
 interface ErrorLike {
   stack?: unknown;
@@ -37,23 +38,33 @@ function ownStackOf(error: unknown): string {
   return `${classNameOf(error)}: ${messageOf(error)}${frames.join('')}`;
 }
 
-/** The stack of an error, then those of its causes and members, to a bounded depth and number. Never throws. */
-function stackOf(thrown: unknown): string {
-  const seen = new Set<unknown>();
-  const sections: string[] = [];
+/** An error, then its causes and members, to a bounded depth and number, each with its lead-in. Never throws. */
+export function errorsIn(thrown: unknown): [lead: string, error: unknown][] {
+  const found: [string, unknown][] = [];
   const visit = (lead: string, error: unknown, depth: number): void => {
-    if (seen.has(error) || seen.size >= MOST_ERRORS || depth > DEEPEST_CAUSE) return;
-    seen.add(error);
+    if (found.length >= MOST_ERRORS || depth > DEEPEST_CAUSE || found.some(([, seen]) => seen === error)) return;
+    found.push([lead, error]);
     try {
-      const parts = Object(error) as ErrorLike;
-      sections.push(lead + cut(ownStackOf(error), LONGEST_STACK, '…'));
-      for (const [nestedLead, nested] of nestedIn(parts)) visit(nestedLead, nested, depth + 1);
+      for (const [nestedLead, nested] of nestedIn(Object(error))) visit(nestedLead, nested, depth + 1);
     } catch {
-      sections.push(`${lead}an error that cannot be read`);
+      found.push([lead, UNREADABLE]);
     }
   };
   visit('', thrown, 0);
-  return sections.join('\n');
+  return found;
+}
+
+/** The stacks of all errors in one. Never throws. */
+function stackOf(thrown: unknown): string {
+  const sections = errorsIn(thrown).map(([lead, error]) => {
+    try {
+      return lead + cut(ownStackOf(error), LONGEST_STACK, '…');
+    } catch {
+      return lead + UNREADABLE;
+    }
+  });
+  // An error whose stack and causes both cannot be read is told of once.
+  return sections.filter((text, index) => !text.endsWith(UNREADABLE) || text !== sections[index - 1]).join('\n');
 }
 
 /** The attributes of a span's `exception` event. */

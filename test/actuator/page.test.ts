@@ -154,7 +154,7 @@ test('a large trace is cut, a late failure counts, and work beneath an endless r
   late.error(new SyntaxError('no')).stop();
   assert.match(
     textOf(await section('traces', '/ui?traces=failed')),
-    /batch 0 µs SyntaxError .* and 52 more observations/,
+    /batch 0 µs SyntaxError .* item × 150 .* late failed/,
   );
   const consumer = startObservation('consumer');
   for (let n = 0; n < 100; n++) consumer.run(() => call('message', 0));

@@ -48,6 +48,7 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   const now = observations.time.now();
   const ownRequest = currentRequest()?.context;
   if (ownRequest !== undefined) markAsPageRequest(ownRequest);
+  traces.hideCurrentRequest();
   const chosen = [...running].filter(
     ({ name, tags, startTime }) => startTime !== ownRequest?.startTime && view.includes(name, tags),
   );

@@ -1,6 +1,6 @@
 import type { Activity, Period } from '../recording/activity';
 import type { Running } from '../recording/running';
-import type { Trace } from '../recording/trace-store';
+import type { Trace } from '../recording/trace';
 import type { TraceRecorder } from '../recording/traces';
 import type { View } from './view';
 
@@ -23,5 +23,5 @@ export function secondsSince({ now }: Scene, time: number): number {
 /** The trace stays to be had for a while, even if it ends or leaves its list. */
 export function linkToTrace({ view, traces }: Scene, trace: Trace): string {
   traces.store.pin(trace);
-  return view.link({ trace: String(trace.serial) });
+  return view.link({ trace: trace.id });
 }

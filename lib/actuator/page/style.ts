@@ -119,12 +119,16 @@ summary::-webkit-details-marker { display: none; }
 .step { display: flex; align-items: center; gap: 6px; }
 .step .badge { flex: none; }
 .step::before { content: ''; flex: none; border: 4px solid transparent; border-right: 0; border-left: 5px solid var(--dim); }
-[open] .step::before { rotate: 90deg; }
+[open] > summary .step::before { rotate: 90deg; }
 .depth-1 { padding-left: 12px; } .depth-2 { padding-left: 24px; } .depth-3 { padding-left: 36px; }
 .depth-4 { padding-left: 48px; } .depth-5 { padding-left: 60px; } .depth-6 { padding-left: 72px; }
 .bar { width: 100%; height: 12px; overflow: visible; border-radius: 2px; background: var(--inset); }
 .bar rect { fill: var(--tone); }
 .bar circle { fill: var(--panel); stroke: var(--text); }
+.facts pre { margin: 0; padding: 6px 8px; border-radius: 5px; background: var(--inset); font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }
+.event { display: grid; gap: 4px; padding-left: 8px; border-left: 2px solid var(--line); }
+.repeated { padding: 4px 16px 8px; overflow-wrap: anywhere; }
+.times { flex: none; }
 .facts { display: grid; gap: 4px; padding: 2px 16px 10px 27px; font-size: 13px; }
 
 @media (max-width: 1240px) {

@@ -23,8 +23,8 @@ export class View {
   readonly tags: readonly string[];
   readonly sort: Sort;
   readonly traces: Choice<'traces'>;
-  /** The serial number of the trace to draw. */
-  readonly trace: number | undefined;
+  /** The id of the trace to draw. */
+  readonly trace: string | undefined;
   private readonly query: URLSearchParams;
 
   constructor(query: URLSearchParams) {
@@ -33,7 +33,7 @@ export class View {
     this.tags = this.name === undefined ? [] : [...new Set(query.getAll('tag'))].slice(0, 32);
     this.sort = CHOICES.sort.find((choice) => choice === query.get('sort')) ?? 'name';
     this.traces = CHOICES.traces.find((choice) => choice === query.get('traces')) ?? 'slowest';
-    this.trace = query.has('trace') ? Number(query.get('trace')) : undefined;
+    this.trace = query.get('trace') ?? undefined;
   }
 
   /** Whether an observation is among those chosen. */

@@ -9,6 +9,7 @@ import { heedingCallers } from './caller-decisions';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
 import { RunningSpans } from './running-spans';
 import { spanIds } from './span-ids';
+import { SpanWatchers, spanWatchers } from './span-watchers';
 import { recordingAll, TraceKeeper } from './trace-keeper';
 import { samplerOfVariables, spanLimitsOfVariables } from './tracing-variables';
 
@@ -48,13 +49,15 @@ export function createTracing(
   const late = new LateAttributes();
   const isFlushed = options.flushOnExit !== false || options.shutdownOn !== undefined;
   const running = isFlushed && exporting.some(isSentAtExit) ? new RunningSpans() : undefined;
+  const watchers = new SpanWatchers();
   const provider = new BasicTracerProvider({
     resource,
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, ...keepers, ...exporting],
+    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, watchers, ...keepers, ...exporting],
   });
+  spanWatchers.set(provider, watchers);
   return {
     provider,
     handlerProvider: ignoresAttributes(options.sampler) ? late.providerOver(provider) : provider,
