@@ -20,6 +20,7 @@ import type { Uplink } from './node/cluster/uplink';
 import type { DiscoveryState } from './node/discovery/findings';
 import type { SetupOptions } from './node/options';
 import type { Session } from './node/session';
+import type { StallWatching } from './node/stalls/types';
 import type { ObservationRegistry } from './observation/registry';
 import type { ObservationSpec } from './observation/types';
 
@@ -59,6 +60,7 @@ declare module './base/shared' {
     register: Undo[];
     discovery: DiscoveryState;
     'context-manager': AsyncLocalStorageContextManager;
+    stalls: { watch?: StallWatching | undefined };
     'instance-id': string;
     'runtime-totals': Map<string, number>;
     'cluster-hub': Hub;

@@ -85,6 +85,7 @@ export const VARIABLES = {
   OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS: ['text', 'the standard methods', 'The HTTP methods that are recorded by name, with commas. Others become `_OTHER`.'],
 
   OTEL_OBSERVATION_DISCOVER: ['text', 'true', 'Under `register`, which libraries are found and observed: `true`, `false`, or a list such as `pg,redis` or `-logs`.'],
+  OTEL_OBSERVATION_STALL_MILLIS: ['interval', '', 'Under `register`, finds what blocks the event loop for this long.'],
   OTEL_OBSERVATION_ACTUATOR_PORT: ['port', '', 'Under `register`, serves health, metrics, the scrape and the live page on this port.'],
   OTEL_OBSERVATION_ACTUATOR_HOST: ['text', '127.0.0.1', 'The address of that port. Any but a loopback address needs the token.'],
   OTEL_OBSERVATION_ACTUATOR_TOKEN: ['text', '', 'Guards all on that port but health. Send it as a bearer token, or give it to a browser as the password.'],

@@ -77,6 +77,7 @@ const SETUP: Checks<SetupOptions> = {
   keepTraces: switchOr(keepTraces),
   tracing: flag,
   runtimeMetrics: flag,
+  stalls: switchOr(fields({ thresholdMillis: millis })),
   longTaskTimer: flag,
   cluster: switchOr(fields(CLUSTER)),
   meters: object,

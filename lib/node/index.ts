@@ -4,7 +4,7 @@ export type { OtlpHeaders, OtlpOptions } from '../export/otlp/options';
 export { type MetricProducerOptions, metricProducer } from '../export/producer';
 export type { IncludedRegistry, PrometheusOptions } from '../export/prometheus/options';
 export type { Instrumentation } from './instrumentations';
-export type { ClusterOptions, KeepTracesOptions, MetricExporterOptions, SetupOptions } from './options';
+export type { ClusterOptions, KeepTracesOptions, MetricExporterOptions, SetupOptions, StallOptions } from './options';
 export { withFlush } from './serverless';
 export { setup } from './setup';
 export type { FlushOptions, FlushResult, Scrape, Telemetry } from './telemetry';

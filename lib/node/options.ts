@@ -47,6 +47,11 @@ export interface KeepTracesOptions {
   maxBytes?: number | undefined;
 }
 
+export interface StallOptions {
+  /** How long the event loop must be blocked for a stall. 250 ms by default. */
+  thresholdMillis?: number | undefined;
+}
+
 /** Every option is optional, and wins over the `OTEL_*` environment variable that says the same. */
 export interface SetupOptions {
   /** The resource's `service.name`, under which back ends list this service. */
@@ -85,6 +90,8 @@ export interface SetupOptions {
   tracing?: boolean | undefined;
   /** `false` leaves out the figures of the event loop, heap and process. */
   runtimeMetrics?: boolean | undefined;
+  /** Times each stall of the event loop under the observation that caused it, and puts the stack on that span. */
+  stalls?: boolean | StallOptions | undefined;
   /** `false` leaves out the `.active` meters of observations. */
   longTaskTimer?: boolean | undefined;
   /** Give it in the primary, its `node:cluster` workers and worker threads: the primary's scrape then holds them all. */

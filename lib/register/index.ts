@@ -33,7 +33,8 @@ function startTelemetry(options: SetupOptions): void {
 
 function startInApplication(): Undo[] {
   unpackVariablesOfPm2();
-  startTelemetry({ shutdownOn: ['SIGTERM', 'SIGINT'] });
+  const thresholdMillis = setting('OTEL_OBSERVATION_STALL_MILLIS');
+  startTelemetry({ shutdownOn: ['SIGTERM', 'SIGINT'], stalls: thresholdMillis !== undefined && { thresholdMillis } });
   const choices = !setting('OTEL_SDK_DISABLED') && choicesOfEnvironment();
   // An empty list still observes HTTP.
   return [discover(choices || []), watchLateVariables()];

@@ -6,7 +6,7 @@ import { warn } from '../base/warnings';
 /** Nothing announces a change of a variable, so they are compared after these times, and at exit. */
 const CHECKS_MILLIS = [1000, 10_000, 60_000];
 /** A later `setup` reads all others again. */
-const READ_BY_REGISTER_ALONE = /^OTEL_OBSERVATION_(DISCOVER|ACTUATOR_)/;
+const READ_BY_REGISTER_ALONE = /^OTEL_OBSERVATION_(DISCOVER|STALL_|ACTUATOR_)/;
 
 function variables(): Map<string, string | undefined> {
   const names = ifSupported(() => Object.keys(environment())) ?? [];

@@ -3,7 +3,6 @@
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'rolldown';
-import { exitThreadAsText } from './exit-thread.mjs';
 import {
   common,
   dist,
@@ -17,6 +16,7 @@ import {
   specifierOf,
 } from './layout.mjs';
 import { sdkAsModules } from './sdk.mjs';
+import { threadsAsText } from './threads.mjs';
 
 const written = new Set(entryPoints);
 
@@ -76,7 +76,7 @@ export async function writeCommonJs() {
     input: inputsOf([...entryPoints, ...programs]),
     platform: 'node',
     external: (specifier) => isBuiltin(specifier) || isInstalled(specifier),
-    plugins: [sdkAsModules, keepLazy, findGroups, copyApi, exitThreadAsText],
+    plugins: [sdkAsModules, keepLazy, findGroups, copyApi, threadsAsText],
     output: {
       dir: dist,
       format: 'cjs',

@@ -3,9 +3,9 @@
 import { isBuiltin } from 'node:module';
 import { basename, join } from 'node:path';
 import { build } from 'rolldown';
-import { exitThreadAsText } from './exit-thread.mjs';
 import { common, dist, entryPoints, inputsOf, isInstalled, nameOf, sourceOf, specifierOf, write } from './layout.mjs';
 import { sdkAsModules } from './sdk.mjs';
+import { threadsAsText } from './threads.mjs';
 
 const esm = join(dist, 'esm');
 /**
@@ -102,7 +102,7 @@ export async function writeModules(core, exportsOf) {
     build({
       ...options,
       input: Object.fromEntries(others.map((name) => [flat(name), sourceOf(name)])),
-      plugins: [sdkAsModules, builtinsFromPlatform, linkTo(core), importWhatIsOutside(() => false), exitThreadAsText],
+      plugins: [sdkAsModules, builtinsFromPlatform, linkTo(core), importWhatIsOutside(() => false), threadsAsText],
       output: { ...output, comments, dir: parts },
     }),
   ]);

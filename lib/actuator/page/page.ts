@@ -18,6 +18,7 @@ import { overviewsPanel } from './overviews-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
 import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
+import { stallsPanel } from './stalls-panel';
 import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
@@ -79,7 +80,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
+    <aside class="column">${running}${stallsPanel(scene)}${warningsPanel()}${librariesPanel()}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>

@@ -8,7 +8,7 @@ import { linkToTrace, type Scene, secondsSince } from './scene';
 const MOST_TASKS = 20;
 const MOST_WARNINGS = 50;
 
-function panel(id: string, title: string, count: number, items: readonly Html[], whenEmpty: string): Html {
+export function panel(id: string, title: string, count: number, items: readonly Html[], whenEmpty: string): Html {
   return html`<section class="panel" id="${id}" aria-labelledby="${id}-title">
     <header><h2 id="${id}-title">${title}</h2><span class="count">${whole(count)}</span></header>
     ${count === 0 ? html`<p class="empty">${whenEmpty}</p>` : html`<ol class="items">${items}</ol>`}

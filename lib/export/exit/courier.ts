@@ -4,6 +4,7 @@ import { realpathSync } from 'node:fs';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { ifSupported } from '../../base/platform';
 import { ignore } from '../../base/tasks';
+import { startThread, threads } from '../../base/threads';
 import type { Reply } from '../transport';
 import type { Job } from './jobs';
 import { THREAD_SOURCE } from './thread-source';
@@ -14,9 +15,6 @@ export interface ThreadData {
   readonly posts: Int32Array;
   readonly dnsOrder: ReturnType<typeof getDefaultResultOrder>;
 }
-
-/** Not imported, since webpack and Turbopack take the first argument of an imported `Worker` for a file to bundle. */
-const threads = process.getBuiltinModule('node:worker_threads');
 
 export class Courier {
   private readonly posts = new Int32Array(new SharedArrayBuffer(4));
@@ -30,13 +28,9 @@ export class Courier {
     // No thread starts in a working directory that has been deleted, as that of an old release may be.
     if (ifSupported(() => realpathSync.native('.')) === undefined) ifSupported(() => process.chdir('/'));
     const { port1, port2 } = new threads.MessageChannel();
-    // With the application's flags, the thread would run its preloads, and so set telemetry up again.
-    const { NODE_OPTIONS: _flags, ...env } = process.env;
     const workerData: ThreadData = { port: port2, posts: this.posts, dnsOrder: getDefaultResultOrder() };
-    const options = { eval: true, execArgv: [], env, stdout: true, stderr: true, workerData, transferList: [port2] };
     this.port = port1;
-    this.thread = new threads.Worker(THREAD_SOURCE, options).on('error', ignore);
-    this.thread.unref();
+    this.thread = startThread(THREAD_SOURCE, { workerData, transferList: [port2] }).on('error', ignore);
     if (Atomics.wait(this.posts, 0, 0, millis) !== 'timed-out') return;
     this.close();
     throw new Error(`the thread that sends it did not start within ${millis} ms`);

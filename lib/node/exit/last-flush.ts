@@ -1,6 +1,7 @@
 // The last flush, which works where the event loop no longer turns, and what is done before it while the loop still does.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ifSupported, performance } from '../../base/platform';
+import { sharedIfMade } from '../../base/shared';
 import { ignore } from '../../base/tasks';
 import { warn } from '../../base/warnings';
 import { collectLast, hasNews } from '../../export/exit/last-collection';
@@ -98,6 +99,7 @@ function report(shortfalls: readonly Shortfall[], unlisted: number): void {
 
 /** Ends what is running, collects, and sends what waits, for all these setups at once. It blocks until that is over. */
 export function lastFlush(all: readonly Leftovers[], { cause, crashes, isPrepared }: Ending): void {
+  sharedIfMade('stalls')?.watch?.excuse();
   for (const { destinations, tracing, prepared } of all) {
     // A crash belongs to the setup that is in force, which is the latest.
     if (tracing?.running)

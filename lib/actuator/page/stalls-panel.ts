@@ -1,0 +1,33 @@
+import { sharedIfMade } from '../../base/shared';
+import type { Stall } from '../../node/stalls/types';
+import { ago, breakable, duration } from './format';
+import { type Content, type Html, html } from './html';
+import type { Scene } from './scene';
+import { panel } from './side-panels';
+
+const LABELS = new Map([
+  ['none', 'Outside any observation'],
+  ['unknown', 'Unknown observation'],
+]);
+
+function item({ observation, seconds, time, stack, traceId }: Stall): Html {
+  const [top, ...callers] = stack?.split('\n').map((frame) => frame.trim()) ?? [];
+  const place = top
+    ? html`<details><summary><code>${breakable(top)}</code></summary>${callers.map((frame) => html`<p class="dim"><code>${breakable(frame)}</code></p>`)}</details>`
+    : html`<p>The place is unknown: native code, such as a synchronous call of Node's or a garbage collection, cannot be looked into.</p>`;
+  return html`<li data-key="${time} ${observation}">
+    <p class="spread">${LABELS.get(observation) ?? breakable(observation)} <span class="number">${duration(seconds)}</span></p>
+    ${place}
+    <small class="dim">${ago((Date.now() - time) / 1000)}${traceId && html` · trace ${traceId}`}</small>
+  </li>`;
+}
+
+/** The latest stalls of the event loop. Nothing if `stalls` is off, or in the view of a name that has caused none. */
+export function stallsPanel({ view }: Scene): Content {
+  const watch = sharedIfMade('stalls')?.watch;
+  if (watch === undefined) return undefined;
+  const items = watch.recent.filter(({ observation }) => (view.name ?? observation) === observation).map(item);
+  if (view.name !== undefined && items.length === 0) return undefined;
+  const whenEmpty = `Nothing has blocked the event loop for ${duration(watch.thresholdMillis / 1000)}.`;
+  return panel('stalls', 'Recent stalls', items.length, items, whenEmpty);
+}
