@@ -25,6 +25,6 @@ export const reserve = defineObservation({
 export const salesReport = defineObservation({
   name: 'report.build',
   description: 'Building a sales report, in the background',
-  tags: { period: ['day', 'year'] },
+  tags: { period: ['day', 'week', 'year'] },
   objectives: { maxRunningSeconds: 600 },
 });

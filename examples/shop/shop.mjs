@@ -43,6 +43,11 @@ export function openShop(warehouseUrl) {
   );
 }
 
+/** Stands for heavy work that never lets the event loop turn. The live page names this function. */
+function addUpSales() {
+  for (const end = performance.now() + 600; performance.now() < end; );
+}
+
 /** The year's report is the slow job. A timer says nothing of it for five minutes; the long-task timer does at once. */
 export function buildReports(signal) {
   const pass = (millis) => sleep(millis, undefined, { signal }).catch(() => {});
@@ -52,5 +57,10 @@ export function buildReports(signal) {
       await pass(1000);
     }
   };
-  return Promise.all([repeat('year', 5 * 60_000), repeat('day', 50)]);
+  const stall = async () => {
+    for (await pass(2000); !signal.aborted; await pass(20_000)) {
+      salesReport.observe({ tags: { period: 'week' } }, addUpSales);
+    }
+  };
+  return Promise.all([repeat('year', 5 * 60_000), repeat('day', 50), stall()]);
 }

@@ -8,6 +8,7 @@ export async function startTelemetry(serviceName) {
     serviceName,
     prometheus: { port: 0 },
     otlp: Boolean(process.env.OTEL_EXPORTER_OTLP_ENDPOINT),
+    stalls: true,
     spanProcessors: [processor],
   });
   return { telemetry, takeSpans };

@@ -174,6 +174,10 @@ export const WARNING_CODES = {
       'Discovery met a library in a version or form that it does not know, and left it as it was.',
       'Use a version that the manual lists, or leave the library out with `OTEL_OBSERVATION_DISCOVER`.',
     ],
+    'stalls-limited': [
+      "Stalls cannot be counted or located: under the permission model, with a debugger's port open, or outside Node.",
+      'See [what it needs](runtime-metrics.md#find-what-blocks-the-event-loop).',
+    ],
     'scrape-port-taken': [
       'Another process has the scrape port, so this one serves no metrics.',
       'Give each process its own port, or use OTLP.',
