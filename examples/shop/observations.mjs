@@ -31,6 +31,6 @@ export const readOrder = defineObservation({
 export const salesReport = defineObservation({
   name: 'report.build',
   description: 'Building a sales report, in the background',
-  tags: { period: ['day', 'year'] },
+  tags: { period: ['day', 'week', 'year'] },
   objectives: { maxRunningSeconds: 600 },
 });

@@ -1,26 +1,17 @@
-import { type Attributes, type Context, type HrTime, SpanStatusCode } from '@opentelemetry/api';
+import { type Context, SpanStatusCode } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace-base';
 import { redact } from '../../base/redact';
 import { SCOPE_NAME } from '../../model/point';
-import { type AttributeSet, NO_TAGS, type TagSet } from '../../model/tags';
+import { NO_TAGS } from '../../model/tags';
 import type { SpanWatcher } from '../../node/tracing/span-watchers';
 import { observations } from '../../observation/global';
-import { clip, clipAttributes, MESSAGE_LENGTH } from './clip';
+import { clip, MESSAGE_LENGTH } from './clip';
+import { attributesOf, eventsOf, millisOf } from './span-data';
 import type { StepFacts, TraceStep } from './trace';
 import type { TraceRecorder } from './traces';
 
 /** The SDK takes a span's start from `Date.now()`, so a smaller difference from it is noise. */
 const CLOCK_NOISE_MILLIS = 5;
-
-function millisOf([seconds, nanos]: HrTime): number {
-  return seconds * 1000 + nanos / 1e6;
-}
-
-/** A copy, since the SDK changes a span's attributes in place. */
-function attributesOf(attributes: Attributes = {}): TagSet {
-  const set = Object.entries(attributes).filter(([, value]) => value !== undefined && value !== null);
-  return clipAttributes(Object.fromEntries(set) as AttributeSet);
-}
 
 function factsOf({ instrumentationScope, name, attributes }: ReadableSpan): StepFacts {
   return {
@@ -58,10 +49,7 @@ export class ForeignSpans implements SpanWatcher {
     const step = span.instrumentationScope.name === SCOPE_NAME ? undefined : this.recorder.stepOfSpan(span);
     if (step === undefined) return;
     Object.assign(step, factsOf(span));
-    for (const { name, time, attributes } of span.events) {
-      const after = millisOf(time) - millisOf(span.startTime);
-      this.recorder.addEvent(step, String(name), step.startTime + after, attributesOf(attributes));
-    }
+    for (const event of eventsOf(span, step.startTime)) this.recorder.addEvent(step, event);
     if (span.status.code === SpanStatusCode.ERROR) noteFailure(step, span);
     this.recorder.end(step, step.startTime + millisOf(span.duration));
   }

@@ -1,12 +1,13 @@
 import { type Context, context as contextApi, type Span, trace as traceApi } from '@opentelemetry/api';
+import type { ReadableSpan } from '@opentelemetry/sdk-trace-base';
 import { classNameOf, messageOf } from '../../base/errors';
 import { errorsIn } from '../../handlers/exception';
-import type { AttributeSet } from '../../model/tags';
 import { observationIn } from '../../observation/observation';
 import type { ObservationContext, ObservationEvent, ObservationHandler } from '../../observation/types';
 import { clip, clipAttributes, clipValues, MESSAGE_LENGTH } from './clip';
 import { idsOf } from './ids';
 import { isPageRequest } from './own-requests';
+import { eventsOf } from './span-data';
 import { MOST_ENDED_STEPS, rootOf, type StepFacts, Trace, type TraceStep } from './trace';
 import { TraceStore } from './trace-store';
 
@@ -63,8 +64,8 @@ export class TraceRecorder implements ObservationHandler<TraceStep> {
     return step;
   }
 
-  onEvent(_context: ObservationContext, { name, time, attributes }: ObservationEvent, step: TraceStep): void {
-    this.addEvent(step, name, time, attributes);
+  onEvent(_context: ObservationContext, event: ObservationEvent, step: TraceStep): void {
+    this.addEvent(step, event);
   }
 
   onStop(context: ObservationContext, step: TraceStep): void {
@@ -74,6 +75,7 @@ export class TraceRecorder implements ObservationHandler<TraceStep> {
       step.errorType = clip(context.errorType);
       step.errors = errorsOf(step.errorType, context.error);
     }
+    this.addEventsOfSpan(step, context.span as ReadableSpan | undefined);
     const isOfPage = isPageRequest(context);
     if (isOfPage && step.index === 0) trace.isHidden = true;
     this.end(step, context.endTime);
@@ -96,7 +98,7 @@ export class TraceRecorder implements ObservationHandler<TraceStep> {
   }
 
   /** Past the limit, the first events stay, and the latest. */
-  addEvent(step: TraceStep, name: string, time: number, attributes: AttributeSet): void {
+  addEvent(step: TraceStep, { name, time, attributes }: ObservationEvent): void {
     const { trace } = step;
     if (!trace.hasRoom) return;
     const before = trace.bytes;
@@ -127,6 +129,13 @@ export class TraceRecorder implements ObservationHandler<TraceStep> {
   /** The trace of this id whose root is still running. */
   openTrace(traceId: string | undefined): Trace | undefined {
     return traceId === undefined ? undefined : this.store.open.get(traceId);
+  }
+
+  /** Adds what was put on an observation's span directly, as a stall's stack is. */
+  private addEventsOfSpan(step: TraceStep, span: ReadableSpan | undefined): void {
+    if (!span?.events?.length || this.steps.has(span)) return;
+    const known = new Set(['exception', ...(step.events ?? []).map(({ name }) => name)]);
+    for (const event of eventsOf(span, step.startTime, (name) => known.has(clip(name)))) this.addEvent(step, event);
   }
 
   private parentOf(observed: TraceStep | undefined, outer: Context, now: number): TraceStep | undefined {

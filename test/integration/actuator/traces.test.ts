@@ -64,7 +64,8 @@ test('a row opens to a whole statement, the causes of its error, and the attribu
   const statement = `SELECT ${columns.join(', ')} FROM "orders" WHERE id < ?`;
   const stack = 'at hash (<anonymous>)\nat login (app.js:3:1)';
   observe('query', { attributes: { 'db.query.text': statement } }, (query) => {
-    query.event('stall', { stack, password: 'hunter2' });
+    query.event('retried', { password: 'hunter2', attempt: 2 });
+    trace.getActiveSpan()?.addEvent('stall', { stack });
     const cause = new AggregateError([new TypeError('pg://app:hunter2@db refused')], 'no host');
     query.error(new Error('query failed', { cause }));
   });
@@ -76,6 +77,7 @@ test('a row opens to a whole statement, the causes of its error, and the attribu
     'Caused by: AggregateError: no host',
     'Contains: TypeError: pg://REDACTED:REDACTED@db refused',
   ]);
+  assert.match(await traces(), /Event retried at [^E]* password REDACTED attempt 2 Event stall at/);
   assert.doesNotMatch(await page.content(), /hunter2/);
   assert.equal(await page.evaluate('document.documentElement.scrollWidth > innerWidth'), false);
 });
