@@ -19,6 +19,7 @@ import type { Hub } from './node/cluster/hub';
 import type { Uplink } from './node/cluster/uplink';
 import type { DiscoveryState } from './node/discovery/findings';
 import type { SetupOptions } from './node/options';
+import type { SamplingState } from './node/sampling/change';
 import type { Session } from './node/session';
 import type { ObservationRegistry } from './observation/registry';
 import type { ObservationSpec } from './observation/types';
@@ -61,6 +62,7 @@ declare module './base/shared' {
     'context-manager': AsyncLocalStorageContextManager;
     'instance-id': string;
     'runtime-totals': Map<string, number>;
+    'sampling-change': SamplingState;
     'cluster-hub': Hub;
     'cluster-uplink': Uplink;
     'cluster-members': WeakSet<object>;

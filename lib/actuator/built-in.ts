@@ -8,6 +8,7 @@ import { loggersEndpoint } from './endpoints/loggers';
 import { metricsEndpoint } from './endpoints/metrics';
 import { observationsEndpoint } from './endpoints/observations';
 import { prometheusEndpoint } from './endpoints/prometheus';
+import { samplingEndpoint } from './endpoints/sampling';
 import type { ActuatorOptions } from './options';
 import { pageEndpoint } from './page/page';
 import { Activity } from './recording/activity';
@@ -37,6 +38,7 @@ export const BUILT_IN: Readonly<Record<string, (parts: Parts) => Endpoint>> = {
     return { GET: () => json({ exchanges: exchanges.list() }) };
   },
   loggers: ({ options }) => loggersEndpoint(options),
+  sampling: samplingEndpoint,
   observations: ({ running }) => observationsEndpoint(running()),
   ui: ({ telemetry, running, record }) =>
     pageEndpoint(telemetry, {

@@ -39,6 +39,7 @@ function* recording(options: SetupOptions, { meterProvider, tracing, loggerProvi
   yield registerGlobals(meterProvider, tracing?.provider);
   if (loggerProvider) yield loggerProvider.register();
   if (options.runtimeMetrics !== false) yield addRuntimeMetrics();
+  if (tracing) yield tracing.steering.connect();
   if (cluster) yield cluster.acceptWorkers();
 }
 

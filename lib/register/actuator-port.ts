@@ -64,7 +64,9 @@ async function serve(options: ActuatorOptions, address: ListenOptions): Promise<
 export function serveActuator(port: number): void {
   if (!isMainThread || (cluster.isWorker && port !== 0)) return;
   const token = setting('OTEL_OBSERVATION_ACTUATOR_TOKEN');
-  const options = { expose: ['metrics', 'prometheus', 'ui'], ...accessBy(token) };
+  // Without a token, any program on the machine could write.
+  const expose = ['metrics', 'prometheus', 'ui', ...(token === undefined ? [] : ['sampling'])];
+  const options = { expose, ...accessBy(token) };
   serve(options, { host: hostOf(token), port }).catch((cause) => {
     const fix = 'Give it an OTEL_OBSERVATION_ACTUATOR_PORT of its own.';
     warn('actuator-not-served', '', `This process's health, metrics and live page are not served. ${fix}`, cause);

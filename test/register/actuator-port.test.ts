@@ -93,3 +93,17 @@ test('an open port keeps no process alive, shutdown closes it, and OTEL_SDK_DISA
   assert.equal(await printed({}, 'shutdown'), '200 closed\n');
   assert.equal(await printed({ OTEL_SDK_DISABLED: 'true' }), 'closed closed\n');
 });
+
+test('sampling is served only with a token, and a change reaches the workers', async (t) => {
+  assert.equal((await fetch(`${(await start(t, '')).url}/sampling`)).status, 404);
+  const source = `const cluster = require('node:cluster'), { observe } = require('otel-observation');
+    if (cluster.isPrimary) cluster.fork();
+    else setInterval(() => observe('work', (work) => work.traceId ?? console.log('muted')), 20);`;
+  const { app, url } = await start(t, source, { OTEL_OBSERVATION_ACTUATOR_TOKEN: 'key' });
+  const body = JSON.stringify({ mute: [{ name: 'work' }], forSeconds: 600 });
+  const post = (authorization: string) =>
+    fetch(`${url}/sampling`, { method: 'POST', headers: { authorization, 'content-type': 'application/json' }, body });
+  assert.equal((await post('Bearer other')).status, 401);
+  assert.equal((await (await post('Bearer key')).json()).scope, 'cluster');
+  await app.waitFor(/muted/);
+});

@@ -15,6 +15,7 @@ import { drillDown } from './drill-down';
 import { Html, html } from './html';
 import { overview } from './overview';
 import { overviewsPanel } from './overviews-panel';
+import { processPanel, samplingPanel } from './process-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
 import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
@@ -54,7 +55,7 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   return { view, now, period: activity.periodAt(now), activity, traces, running: chosen };
 }
 
-function* render(scene: Scene, service: string, overviews: Html | undefined): Work<Html> {
+function* render(scene: Scene, service: string, overviews: Html | undefined, vitals: Html | undefined): Work<Html> {
   // These two go first: what they show may change whenever the rest lets the event loop turn.
   const traces = tracesPanel(scene);
   const running = runningPanel(scene);
@@ -79,7 +80,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
+    <aside class="column">${samplingPanel()}${vitals}${running}${warningsPanel()}${librariesPanel()}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>
@@ -101,7 +102,8 @@ export function pageEndpoint(telemetry: Telemetry, recorders: Recorders): Endpoi
       service ??= String(telemetry.resource.attributes['service.name'] ?? 'Observations');
       const view = new View(query);
       const overviews = view.name === undefined ? await readOverviews() : undefined;
-      const page = await runInSlices(render(sceneOf(recorders, view), service, overviews));
+      const vitals = await processPanel();
+      const page = await runInSlices(render(sceneOf(recorders, view), service, overviews, vitals));
       return { status: 200, headers, body: page.markup };
     },
   };

@@ -4,6 +4,7 @@ import { warn } from '../../base/warnings';
 import type { Point } from '../../model/point';
 import type { TagSet } from '../../model/tags';
 import { Member, type WorkerLink } from './member';
+import type { Message } from './messages';
 import { isTotal, mergePresent, presentOf } from './present';
 import { Source, WorkerTotals } from './worker-totals';
 
@@ -51,6 +52,10 @@ export class Hub {
     if (!this.members.delete(member)) return;
     member.leave('gone');
     this.change(this.totals.retire(member));
+  }
+
+  tell(message: Message): void {
+    for (const member of this.members) member.tell(message);
   }
 
   /** Waits up to `millis` for the workers. */

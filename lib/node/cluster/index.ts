@@ -4,6 +4,7 @@ import { shared } from '../../base/shared';
 import { undoAll } from '../../base/undo';
 import type { FlushableReader } from '../../export/flush';
 import type { ClusterOptions } from '../options';
+import { samplingState } from '../sampling/change';
 import { Hub, type Reader } from './hub';
 import { acceptProcesses, linkToPrimary, WORKER_TAG } from './processes';
 import { acceptOverSocket, linkOverSocket } from './sockets';
@@ -25,6 +26,15 @@ export interface Cluster {
 /** Longer than a worker waits for a gauge's callback, and well within the 10 seconds that Prometheus allows. */
 const DEFAULT_TIMEOUT_MILLIS = 2000;
 
+/** Passes changes of sampling on, until the returned function is called. */
+function relaySampling(hub: Hub | undefined, uplink: Uplink | undefined): () => void {
+  samplingState.tellWorkers = (change) => hub?.tell({ kind: 'sampling', change });
+  samplingState.tellParent = (change) => uplink?.tell({ kind: 'sampling', change });
+  return () => {
+    samplingState.tellWorkers = samplingState.tellParent = undefined;
+  };
+}
+
 function threadOfCluster(read: Reader, timeoutMillis: number): Cluster {
   const uplink = shared('cluster-uplink', () => new Uplink(linkToMainThread()));
   return {
@@ -32,7 +42,7 @@ function threadOfCluster(read: Reader, timeoutMillis: number): Cluster {
     place: `pid-${process.pid}-thread-${threadId}`,
     uplink: uplink.reporter(read, timeoutMillis),
     collect: read,
-    acceptWorkers: () => () => {},
+    acceptWorkers: () => relaySampling(undefined, uplink),
   };
 }
 
@@ -53,7 +63,7 @@ export function createCluster(options: ClusterOptions, read: Reader): Cluster {
       hub.isExpectingWorkers = isPrimary && !isImplied;
       const undos = isPrimary ? [acceptThreads(hub), acceptProcesses(hub)] : [acceptThreads(hub)];
       if (isPrimary && socket !== undefined) undos.push(acceptOverSocket(hub, socket));
-      return undoAll(undos);
+      return undoAll([...undos, relaySampling(hub, uplink)]);
     },
   };
 }

@@ -1,6 +1,7 @@
 import { warn } from '../../base/warnings';
 import type { Point } from '../../model/point';
 import type { TagSet } from '../../model/tags';
+import { currentChange, proposeChange } from '../sampling/change';
 import type { Message, ReportEnd, Send } from './messages';
 import { unpack } from './packing';
 import type { Present } from './present';
@@ -68,9 +69,14 @@ export class Member extends Source {
       if (message.kind === 'part') this.parts.push(...message.metrics.flatMap(unpack));
       else if (message.kind === 'end') this.takeReport(message);
       else if (message.kind === 'join') this.welcome();
+      else if (message.kind === 'sampling') proposeChange(message.change);
     } catch (cause) {
       warn('worker-message-invalid', this.link.name, `A message from ${this.link.name} was not understood.`, cause);
     }
+  }
+
+  tell(message: Message): void {
+    if (this.state !== 'shut down') void this.link.send(message);
   }
 
   /** A report that was under way is discarded. */
@@ -86,6 +92,8 @@ export class Member extends Source {
   private welcome(): void {
     if (this.state === 'shut down') this.state = 'up';
     void this.link.send({ kind: 'received', id: 0 });
+    const change = currentChange();
+    if (change !== undefined) this.tell({ kind: 'sampling', change });
     // A question that arrived between two set-ups found nobody to answer it.
     if (this.asking !== undefined) void this.link.send({ kind: 'ask', millis: this.patienceMillis });
   }

@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import type { SamplingChange } from '../sampling/change';
 import type { PackedMetric } from './packing';
 
 /** What passes between a worker and its parent: a process and the primary, or a thread and its main thread. */
@@ -14,6 +15,8 @@ export type Message =
   | { readonly kind: 'ask'; readonly millis: number }
   | { readonly kind: 'part'; readonly metrics: readonly PackedMetric[] }
   | ReportEnd
+  /** In either direction. Without a change, it ends the one in force. */
+  | { readonly kind: 'sampling'; readonly change?: SamplingChange | undefined }
   /** Confirms a report, or with the id 0 a `join`. */
   | { readonly kind: 'received'; readonly id: number };
 

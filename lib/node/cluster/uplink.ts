@@ -3,6 +3,7 @@ import { ignore, sharingRuns, withDeadline } from '../../base/tasks';
 import { warn } from '../../base/warnings';
 import type { FlushableReader } from '../../export/flush';
 import type { Point } from '../../model/point';
+import { adoptChange } from '../sampling/change';
 import type { Message, Send } from './messages';
 import { pack } from './packing';
 
@@ -71,6 +72,10 @@ export class Uplink {
     return reporter;
   }
 
+  tell(message: Message): void {
+    void this.link.send(message);
+  }
+
   private async join(offer: Offer): Promise<void> {
     this.offer = offer;
     this.stopListening ??= this.link.listen(
@@ -93,6 +98,7 @@ export class Uplink {
       for (const check of this.onConfirmation) check();
     } else if (this.offer?.isEnding === false) {
       if (message.kind === 'call') void this.link.send({ kind: 'join' });
+      if (message.kind === 'sampling') adoptChange(message.change);
       if (message.kind !== 'ask') return;
       this.askedMillis = message.millis;
       this.report().catch(ignore);

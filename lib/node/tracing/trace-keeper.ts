@@ -53,7 +53,7 @@ export class TraceKeeper implements SpanProcessor, Flushable {
   private readonly losses = new Losses('spans', this.name);
   /** Work that a trace has left behind holds its parent's context, and so finds the trace even after it was forgotten. */
   private readonly bySpan = new WeakMap<SpanContext, LocalTrace>();
-  private readonly exporting: readonly SpanProcessor[];
+  private readonly exporting: readonly Pick<SpanProcessor, 'onEnd'>[];
   private readonly failed: boolean;
   private readonly slowerThanMillis: number;
   private readonly maxSpans: number;
@@ -67,7 +67,7 @@ export class TraceKeeper implements SpanProcessor, Flushable {
   private spans = 0;
   private bytes = 0;
 
-  constructor(options: KeepTracesOptions, exporting: readonly SpanProcessor[]) {
+  constructor(options: KeepTracesOptions, exporting: readonly Pick<SpanProcessor, 'onEnd'>[]) {
     this.exporting = exporting;
     this.failed = options.failed ?? false;
     this.slowerThanMillis = options.slowerThanMillis ?? Number.POSITIVE_INFINITY;

@@ -5,6 +5,7 @@ import { isSentAtExit } from '../../export/exit/support';
 import type { Flushable } from '../../export/flush';
 import type { ExportingSpanProcessor } from '../../export/span-processor';
 import type { SetupOptions } from '../options';
+import { Steering } from '../sampling/steering';
 import { heedingCallers } from './caller-decisions';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
 import { RunningSpans } from './running-spans';
@@ -19,6 +20,7 @@ export interface Tracing {
   readonly flushables: readonly Flushable[];
   /** Kept only if the flush at exit can send them. */
   readonly running: RunningSpans | undefined;
+  readonly steering: Steering;
   droppedSpans(): number;
 }
 
@@ -40,10 +42,10 @@ export function createTracing(
   { spans: exporting }: { spans: readonly ExportingSpanProcessor[] },
 ): Tracing {
   const { spanProcessors = [], keepTraces } = options;
-  const sampler = heedingCallers(options.sampler ?? samplerOfVariables());
-  const keeper = keepTraces
-    ? new TraceKeeper(keepTraces === true ? { failed: true } : keepTraces, exporting)
-    : undefined;
+  const steering = new Steering();
+  const sampler = heedingCallers(steering.around(options.sampler ?? samplerOfVariables()));
+  const unmuted = exporting.map((processor) => steering.unlessMuted(processor));
+  const keeper = keepTraces ? new TraceKeeper(keepTraces === true ? { failed: true } : keepTraces, unmuted) : undefined;
   const keepers = keeper ? [keeper] : [];
   const late = new LateAttributes();
   const isFlushed = options.flushOnExit !== false || options.shutdownOn !== undefined;
@@ -53,13 +55,14 @@ export function createTracing(
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, ...keepers, ...exporting],
+    spanProcessors: [late, ...(running ? [running] : []), steering.before(spanProcessors, keepers, exporting)],
   });
   return {
     provider,
     handlerProvider: ignoresAttributes(options.sampler) ? late.providerOver(provider) : provider,
-    flushables: [...spanProcessors.map(flushableOf), ...keepers, ...exporting],
+    flushables: [steering, ...spanProcessors.map(flushableOf), ...keepers, ...exporting],
     running,
+    steering,
     droppedSpans: () => [...keepers, ...exporting].reduce((sum, { dropped }) => sum + dropped, 0),
   };
 }
