@@ -17,7 +17,9 @@ async function steer(t: TestContext, setup: SetupOptions = {}) {
   const exporter = new sdk.InMemorySpanExporter();
   const options = { expose: ['sampling', 'ui'], authorize: () => true };
   const { get, telemetry } = await manage(t, options, { spanExporters: [exporter], ...setup });
+  const before = await scraped(telemetry);
   return {
+    counted: async (name: string) => (await scraped(telemetry)).sum(name) - before.sum(name),
     get,
     telemetry,
     change: async (body: object) =>
@@ -46,14 +48,14 @@ test('a raised ratio gives whole traces under a sampler that ignores parents, al
 });
 
 test('a lowered ratio leaves meters, callers and keepTraces alone, and ends by itself', async (t) => {
-  const { change, exported, get, telemetry } = await steer(t, { keepTraces: true });
+  const { change, exported, get, counted } = await steer(t, { keepTraces: true });
   t.mock.timers.enable({ apis: ['Date'], now: Date.now() });
   await change({ ratio: 0 });
   tree();
   observe('called', { kind: 'server', carrier: { traceparent: SAMPLED } }, () => {});
   assert.throws(() => observe('failing', () => assert.fail()));
   assert.deepEqual(names(await exported()), ['called', 'failing']);
-  assert.equal((await scraped(telemetry)).sum('child_seconds_count'), 1);
+  assert.equal(await counted('child_seconds_count'), 1);
   assert.equal((await get('/sampling')).json.remainingSeconds, 600);
   t.mock.timers.tick(600_000);
   tree();
@@ -62,21 +64,21 @@ test('a lowered ratio leaves meters, callers and keepTraces alone, and ends by i
 });
 
 test('a muted name takes its children along, is timed, and is noted on its parent and on the page', async (t) => {
-  const { change, exported, get, telemetry } = await steer(t);
+  const { change, exported, get, counted } = await steer(t);
   assert.equal(sectionOf(await get('/ui'), 'sampling'), '');
   await change({ mute: [{ name: 'root' }, { name: '<b>' }] });
   observe('outer', tree);
   const spans = await exported();
   assert.deepEqual(names(spans), ['outer']);
   assert.equal(spans[0]?.attributes['otel_observation.muted_children'], 1);
-  assert.equal((await scraped(telemetry)).sum('child_seconds_count'), 1);
+  assert.equal(await counted('child_seconds_count'), 1);
   assert.match(textOf(sectionOf(await get('/ui'), 'sampling')), /Sampling is changed.* root 1 muted .* <b> 0 muted/);
 });
 
 for (const rule of [{ tags: { 'http.route': '/ping/:id' } }, { name: 'GET /ping/:id' }]) {
   test(`${JSON.stringify(rule)} mutes a route with the spans from before and after its routing`, async (t) => {
     const own = new sdk.InMemorySpanExporter();
-    const { change, exported, telemetry } = await steer(t, { spanProcessors: [new sdk.SimpleSpanProcessor(own)] });
+    const { change, exported, counted } = await steer(t, { spanProcessors: [new sdk.SimpleSpanProcessor(own)] });
     const app = observeExpress(express());
     app.use((_request, _response, next) => next(observe('auth', () => undefined)));
     app.get('/orders', (_request, response) => void response.end());
@@ -91,7 +93,7 @@ for (const rule of [{ tags: { 'http.route': '/ping/:id' } }, { name: 'GET /ping/
     await (await fetch(`${origin}/orders`)).text();
     assert.deepEqual(names(await exported()), ['GET /orders', 'auth']);
     assert.deepEqual(names(own.getFinishedSpans()), ['GET /orders', 'auth']);
-    assert.equal((await scraped(telemetry)).sum('http_server_request_duration_seconds_count'), 2);
+    assert.equal(await counted('http_server_request_duration_seconds_count'), 2);
   });
 }
 
