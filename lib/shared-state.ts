@@ -21,6 +21,7 @@ import type { DiscoveryState } from './node/discovery/findings';
 import type { SetupOptions } from './node/options';
 import type { SamplingState } from './node/sampling/change';
 import type { Session } from './node/session';
+import type { StallWatching } from './node/stalls/types';
 import type { ObservationRegistry } from './observation/registry';
 import type { ObservationSpec } from './observation/types';
 
@@ -60,6 +61,7 @@ declare module './base/shared' {
     register: Undo[];
     discovery: DiscoveryState;
     'context-manager': AsyncLocalStorageContextManager;
+    stalls: { watch?: StallWatching | undefined };
     'instance-id': string;
     'runtime-totals': Map<string, number>;
     'sampling-change': SamplingState;
