@@ -13,6 +13,7 @@ const OWN_METERS = {
 };
 
 const UNFINISHED = 'otel_observation.unfinished';
+const MUTED_CHILDREN = 'otel_observation.muted_children';
 
 const codes = (names) => names.map(code).join(', ');
 const unique = (items) => [...new Map(items.map((item) => [item.name, item])).values()];
@@ -46,7 +47,7 @@ export function signalsPage() {
   const integrations = Object.entries(source('catalog/integrations.ts').INTEGRATIONS);
   const dropped = ['spans', 'logs', 'points'].map((signal) => `otel_observation.${signal}.dropped`);
   const found = [...dropped, ...inSource(/'(otel_observation\.[\w.]+)'/g)];
-  requireSame([...Object.keys(OWN_METERS), UNFINISHED], found, 'scripts/reference/signals.mjs');
+  requireSame([...Object.keys(OWN_METERS), UNFINISHED, MUTED_CHILDREN], found, 'scripts/reference/signals.mjs');
   return page(
     'Meters and spans',
     'This page lists what the integrations and the library itself record. Each row with a timer is an observation, and ' +
@@ -67,7 +68,8 @@ export function signalsPage() {
       Object.entries(OWN_METERS).map(([name, cells]) => [code(name), ...cells]),
     ),
     `When [the process ends](setup.md#what-was-still-running), a span that is still running gets ${code(UNFINISHED)}. ` +
-      'An uncaught error that no span has becomes the span `process.crash`.',
+      'An uncaught error that no span has becomes the span `process.crash`. ' +
+      `A span whose children were [muted](actuator.md#sampling) counts them in ${code(MUTED_CHILDREN)}.`,
     "## Under Micrometer's conventions",
     "With [`conventions: 'micrometer'`](micrometer-names.md), these take the place of their counterparts above.",
     ...integrations.map(([, integration]) => tablesOf(integration, 'micrometer')),
