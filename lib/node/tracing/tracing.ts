@@ -57,8 +57,12 @@ export function createTracing(
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, watchers, ...keepers, ...exporting],
-    spanProcessors: [late, ...(running ? [running] : []), steering.before(spanProcessors, keepers, exporting)],
+    spanProcessors: [
+      late,
+      ...(running ? [running] : []),
+      watchers,
+      steering.before(spanProcessors, keepers, exporting),
+    ],
   });
   spanWatchers.set(provider, watchers);
   return {
