@@ -34,7 +34,7 @@ test('a stream is listed as running, but is not taken for stuck', async (t) => {
   const running = [startObservation('stream', { longTaskTimer: false }), startObservation('job')];
   const page = await get('/ui');
   assert.match(textOf(page.text), /Running longest \S+ \S+ and counting job /);
-  assert.match(textOf(sectionOf(page, 'running')), /^Running now 2 stream /);
+  assert.match(textOf(sectionOf(page, 'running')), /^Running now 2 job .* stream /);
   for (const observation of running) observation.stop();
 });
 

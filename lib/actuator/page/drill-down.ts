@@ -1,47 +1,52 @@
 import type { Work } from '../../base/tasks';
-import { OVERFLOW_TAGS } from '../../meters/admission';
-import type { TaggedTimeline } from '../recording/activity';
+import { isPastLimit, type TaggedTimeline } from '../recording/activity';
 import { STEP_SECONDS, STEPS_KEPT, type Timeline } from '../recording/timeline';
 import { type Figures, figuresOf, type Points } from './figures';
 import { counted, duration, rate, share, tagChips, whole } from './format';
 import { type Html, html } from './html';
+import { NO_MATCH, shortened } from './lists';
 import { peakOf, plot, stepsAcross } from './plot';
 import type { Scene } from './scene';
-import { figuresTable, ROW_POINTS, type Row, type RowGroup, sorted } from './table';
+import { figuresTable, ROW_POINTS, type Row, type RowGroup, sorted, worstFirst } from './table';
 import { tagText, type View } from './view';
 
 const MOST_KEYS = 32;
 const MOST_VALUES = 12;
 
-/** For each key, the timelines by its value. Those that lack the key stand under `undefined`. */
-function splitByTag(chosen: readonly TaggedTimeline[]): [string, Map<string | undefined, Timeline[]>][] {
+/** What stands for a value where calls have none, or where theirs was not kept. */
+const NOT_SET = { label: 'not set' };
+const NOT_KEPT = { label: 'past the limit' };
+
+type ByValue = Map<string | typeof NOT_SET, Timeline[]>;
+
+/** For each key, the timelines by its value. */
+function splitByTag(chosen: readonly TaggedTimeline[]): [string, ByValue][] {
   const keys = [...new Set(chosen.flatMap(({ tags }) => Object.keys(tags)))].slice(0, MOST_KEYS).sort();
   return keys.map((key) => {
-    const byValue = new Map<string | undefined, Timeline[]>();
+    const byValue: ByValue = new Map();
     for (const { tags, timeline } of chosen) {
-      const value = Object.hasOwn(tags, key) ? String(tags[key]) : undefined;
+      const value = Object.hasOwn(tags, key) ? String(tags[key]) : isPastLimit(tags) ? NOT_KEPT : NOT_SET;
       byValue.set(value, [...(byValue.get(value) ?? []), timeline]);
     }
     return [key, byValue];
   });
 }
 
-function* groupOf({ view, period }: Scene, key: string, byValue: Map<string | undefined, Timeline[]>): Work<RowGroup> {
+function* groupOf({ view, period }: Scene, key: string, byValue: ByValue): Work<RowGroup> {
   const rows: Row[] = [];
   for (const [value, timelines] of byValue) {
-    const link = value === undefined ? undefined : view.linkTo(view.name, [...view.tags, tagText(key, value)]);
-    rows.push({
-      label: value === '' ? '""' : (value ?? 'not set'),
-      link,
-      figures: figuresOf(timelines, period, ROW_POINTS),
-    });
+    const link = typeof value === 'string' ? view.linkTo(view.name, [...view.tags, tagText(key, value)]) : undefined;
+    const label = typeof value === 'string' ? value || '""' : value.label;
+    if (view.finds(label, key)) rows.push({ label, link, figures: figuresOf(timelines, period, ROW_POINTS) });
     yield;
   }
-  const rest = rows.length - MOST_VALUES;
+  const isRanked = !view.isSorted && rows.length > MOST_VALUES;
+  const ordered = isRanked ? worstFirst(rows) : sorted(rows, view.sort);
+  const [shown, footnote] = shortened(view, `tag:${key}`.toWellFormed(), ordered, MOST_VALUES, 'value');
   return {
-    heading: html`<bdi>${key}</bdi>`,
-    rows: sorted(rows, view.sort === 'name' ? 'rate' : view.sort).slice(0, MOST_VALUES),
-    footnote: rest > 0 && `and ${counted(rest, 'more value')}`,
+    heading: html`<bdi>${key}</bdi>${isRanked && html` <small class="dim">the slowest and most failing first</small>`}`,
+    rows: shown,
+    footnote: rows.length === 0 ? NO_MATCH : footnote,
   };
 }
 
@@ -79,7 +84,7 @@ function trail(view: View, description: string | undefined): Html {
   });
   return html`<nav class="trail" aria-label="Selection">
     <a href="${view.linkTo(undefined)}">All observations</a> <span class="dim">/</span>
-    <h2><bdi>${view.name}</bdi></h2> ${filters} <span class="dim">${description}</span>
+    <h2 id="view-title" tabindex="-1"><bdi>${view.name}</bdi></h2> ${filters} <span class="dim">${description}</span>
   </nav>`;
 }
 
@@ -91,7 +96,10 @@ export function* drillDown(scene: Scene, name: string): Work<Html> {
     ({ timeline }) => timeline.lastStep >= period.firstStep,
   );
   const chosen = current.filter(({ tags }) => view.includes(name, tags));
-  const mayLackCalls = current.some((each) => each.tags === OVERFLOW_TAGS && !chosen.includes(each));
+  const pastLimit = current.filter(({ tags }) => isPastLimit(tags) && view.mayInclude(name, tags));
+  const limitNote = pastLimit.every((each) => chosen.includes(each))
+    ? 'This name has more combinations of tags than the page keeps. Calls past the limit keep their route at most.'
+    : 'This name has too many tag values, so calls may be missing here.';
   const figures = figuresOf(
     chosen.map(({ timeline }) => timeline),
     period,
@@ -102,13 +110,13 @@ export function* drillDown(scene: Scene, name: string): Work<Html> {
   for (const [key, byValue] of splitByTag(chosen)) {
     const [only = ''] = byValue.keys();
     if (byValue.size > 1) groups.push(yield* groupOf(scene, key, byValue));
-    else common.push([key, only]);
+    else common.push([key, String(only)]);
   }
   const empty = chosen.length === 0 ? 'No such call has ended lately.' : 'No tag tells these calls apart.';
   return html`${trail(view, recorded?.description)}${chosen.length > 0 && charts(figures)}
     <section class="panel" id="by-tag" aria-label="By tag">
       ${groups.length > 0 ? figuresTable(view, 'By tag', groups) : html`<p class="empty">${empty}</p>`}
       ${common.length > 0 && html`<footer>In every call ${tagChips(Object.fromEntries(common))}</footer>`}
-      ${mayLackCalls && html`<footer class="warning">This name has too many tag values, so calls may be missing here.</footer>`}
+      ${pastLimit.length > 0 && html`<footer class="warning">${limitNote}</footer>`}
     </section>`;
 }

@@ -3,6 +3,7 @@ import { MOST_NAMES } from '../recording/activity';
 import { figuresOf } from './figures';
 import { breakable, counted, duration, share, whole } from './format';
 import { type Content, type Html, html } from './html';
+import { NO_MATCH } from './lists';
 import { type Scene, secondsSince } from './scene';
 import { figuresTable, ROW_POINTS, type Row, sorted } from './table';
 
@@ -27,7 +28,7 @@ function findings(scene: Scene, rows: readonly Row[]): Html {
   const active = rows.filter(({ figures }) => figures.count > 0);
   const [slowest] = sorted(active, 'latency');
   const [failing] = sorted(active, 'errors');
-  const oldest = running.find(({ isMeantToLast }) => !isMeantToLast);
+  const oldest = running.find(({ isMeantToLast, clientLeftAt }) => !isMeantToLast && clientLeftAt === undefined);
   const slow = slowest && {
     figure: duration(slowest.figures.p95),
     note: 'at p95',
@@ -50,7 +51,7 @@ function findings(scene: Scene, rows: readonly Row[]): Html {
   return html`<div class="cards">
     ${card('Slowest', 'latency', slow, 'No call has ended lately.')}
     ${card('Failing most', 'errors', failed, 'No call has failed lately.')}
-    ${card('Running longest', 'waiting', stuck, running.length === 0 ? 'Nothing is running.' : 'Only streams and polls are running.')}
+    ${card('Running longest', 'waiting', stuck, !running.some(({ isMeantToLast }) => isMeantToLast) ? 'Nothing is running.' : 'Only streams and polls are running.')}
   </div>`;
 }
 
@@ -62,9 +63,10 @@ export function* overview(scene: Scene): Work<Html> {
     yield;
   }
   const footnote = activity.lacksNamesIn(period) && `Only ${MOST_NAMES} names are followed here. There are more.`;
+  const found = sorted(rows, view.sort).filter(({ label }) => view.finds(label));
   const empty = html`<p class="empty">No observation has ended yet. Each appears here as soon as one does.</p>`;
   return html`${findings(scene, rows)}
     <section class="panel" id="observations" aria-label="Observations">
-      ${rows.length === 0 ? empty : figuresTable(view, 'Observation', [{ rows, footnote }])}
+      ${rows.length === 0 ? empty : figuresTable(view, 'Observation', [{ rows: found, footnote: footnote || (found.length === 0 && NO_MATCH) }])}
     </section>`;
 }

@@ -6,15 +6,22 @@ import type { Point } from '../../model/point';
 import { includesTags } from '../../model/tags';
 import { observations } from '../../observation/global';
 import { clip } from '../recording/clip';
-import { breakable, counted, duration, share, whole } from './format';
+import { breakable, duration, share, whole } from './format';
 import { type Html, html } from './html';
+import { NO_MATCH, shortened } from './lists';
+import type { View } from './view';
 
 const MOST_ROWS = 12;
 
 interface Cell {
   readonly text: string;
-  readonly isTrouble: boolean;
+  /** Above zero where the figure is trouble, and the greater the worse. */
+  readonly trouble: number;
 }
+
+/** A pool, cache, queue or task, and its cells by the title of their column. */
+type Row = [label: string, cells: Map<string, Cell>];
+type Table = [Overview, Row[]];
 
 function sumOf(readings: readonly Point[], part: 'sum' | 'count'): number {
   return readings.reduce((sum, reading) => sum + reading[part], 0);
@@ -25,15 +32,15 @@ function cellOf({ reading, where = {}, alert }: Figure, all: readonly Point[]): 
   if (picked.length === 0 && reading !== 'share') return undefined;
   const total = sumOf(picked, 'sum');
   const per = (whole: number): number | undefined => (whole > 0 ? total / whole : undefined);
-  const plain = (text: string): Cell => ({ text, isTrouble: false });
+  const plain = (text: string): Cell => ({ text, trouble: 0 });
   if (reading === 'share') return plain(share(per(sumOf(all, 'sum'))));
   if (reading === 'mean') return plain(duration(per(sumOf(picked, 'count'))));
   if (reading === 'age') return plain(duration(total > 0 ? Math.max(0, Date.now() / 1000 - total) : undefined));
-  return { text: whole(Math.round(total)), isTrouble: alert !== undefined && total > 0 };
+  return { text: whole(Math.round(total)), trouble: alert === undefined ? 0 : total };
 }
 
-/** For each pool, cache, queue or task, its cells by the title of their column. */
-async function rowsOf({ figures }: Overview): Promise<[string, Map<string, Cell>][]> {
+/** The worst first: by the first column that can show trouble, then by the next. */
+async function rowsOf({ figures }: Overview): Promise<Row[]> {
   const names = [...new Set(figures.map(({ meter }) => meter.name))];
   const read = (name: string): Promise<Point[]> => gather((sink) => collect(meters.store, new Cursor(), sink, name));
   const points = (await Promise.all(names.map(read))).flat();
@@ -50,30 +57,38 @@ async function rowsOf({ figures }: Overview): Promise<[string, Map<string, Cell>
       if (cell) rows.set(label, (rows.get(label) ?? new Map()).set(figure.title, cell));
     }
   }
-  const troubles = (cells: Map<string, Cell>): number => Number([...cells.values()].some(({ isTrouble }) => isTrouble));
-  return [...rows].sort(([a, first], [b, second]) => troubles(second) - troubles(first) || (a < b ? -1 : 1));
+  const worse = ([, first]: Row, [, second]: Row): number =>
+    figures.map(({ title }) => (second.get(title)?.trouble ?? 0) - (first.get(title)?.trouble ?? 0)).find(Boolean) ?? 0;
+  return [...rows].sort((a, b) => worse(a, b) || (a[0] < b[0] ? -1 : 1));
 }
 
-async function tableOf(overview: Overview): Promise<Html | undefined> {
-  const rows = await rowsOf(overview);
-  if (rows.length === 0) return undefined;
+/** The pools, caches, queues and schedules that are observed. */
+export async function readOverviews(): Promise<Table[]> {
+  const read = async (overview: Overview): Promise<Table> => [overview, await rowsOf(overview)];
+  const tables = await Promise.all(overviewsOf(observations.naming.conventions).map(read));
+  return tables.filter(([, rows]) => rows.length > 0);
+}
+
+function tableOf(view: View, [overview, rows]: Table): Html {
+  const found = rows.filter(([label]) => view.finds(clip(label), overview.title));
+  const [shown, more] = shortened(view, overview.title, found, MOST_ROWS, 'row');
+  const footnote = found.length === 0 ? NO_MATCH : more;
   const titles = [...new Set(overview.figures.map(({ title }) => title))];
-  const lines = rows.slice(0, MOST_ROWS).map(([label, cells]) => {
+  const lines = shown.map(([label, cells]) => {
     const cell = (title: string): Html =>
-      html`<td class="${cells.get(title)?.isTrouble ? 'warning' : ''}">${cells.get(title)?.text ?? '–'}</td>`;
+      html`<td class="${cells.get(title)?.trouble ? 'warning' : ''}">${cells.get(title)?.text ?? '–'}</td>`;
     return html`<tr><th scope="row">${breakable(clip(label))}</th>${titles.map(cell)}</tr>`;
   });
   return html`<table>
     <thead><tr><th scope="col">${overview.title}</th>${titles.map((title) => html`<th scope="col">${title}</th>`)}</tr></thead>
     <tbody>${lines}</tbody>
-  </table>${rows.length > MOST_ROWS && html`<p class="footnote">and ${counted(rows.length - MOST_ROWS, 'more row')}</p>`}`;
+  </table>${footnote && html`<p class="footnote">${footnote}</p>`}`;
 }
 
-/** The pools, caches, queues and schedules that are observed, those in trouble first. Nothing if there are none. */
-export async function overviewsPanel(): Promise<Html | undefined> {
-  const tables = await Promise.all(overviewsOf(observations.naming.conventions).map(tableOf));
-  if (!tables.some(Boolean)) return undefined;
+/** Nothing if there are no tables. */
+export function overviewsPanel(view: View, tables: readonly Table[]): Html | undefined {
+  if (tables.length === 0) return undefined;
   return html`<section class="panel" id="resources" aria-label="Pools, caches, queues and schedules">
-    ${tables}<footer>Counts, shares and means are since the process started.</footer>
+    ${tables.map((table) => tableOf(view, table))}<footer>Counts, shares and means are since the process started.</footer>
   </section>`;
 }

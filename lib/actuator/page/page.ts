@@ -8,16 +8,17 @@ import { observations } from '../../observation/global';
 import type { Endpoint } from '../call';
 import type { Activity } from '../recording/activity';
 import { currentRequest, markAsPageRequest } from '../recording/own-requests';
-import type { RunningObservations } from '../recording/running';
+import type { Running, RunningObservations } from '../recording/running';
 import { STEP_SECONDS, STEPS_KEPT } from '../recording/timeline';
 import type { TraceRecorder } from '../recording/traces';
 import { drillDown } from './drill-down';
 import { Html, html } from './html';
 import { overview } from './overview';
-import { overviewsPanel } from './overviews-panel';
+import { overviewsPanel, readOverviews } from './overviews-panel';
+import { runningPanel } from './running-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
-import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
+import { librariesPanel, warningsPanel } from './side-panels';
 import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
@@ -48,10 +49,15 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   const now = observations.time.now();
   const ownRequest = currentRequest()?.context;
   if (ownRequest !== undefined) markAsPageRequest(ownRequest);
-  const chosen = [...running].filter(
-    ({ name, tags, startTime }) => startTime !== ownRequest?.startTime && view.includes(name, tags),
-  );
-  return { view, now, period: activity.periodAt(now), activity, traces, running: chosen };
+  const all = running
+    .current(now - STEPS_KEPT * STEP_SECONDS * 1000)
+    .filter(({ startTime }) => startTime !== ownRequest?.startTime);
+  const isChosen = ({ name, tags, request }: Running): boolean =>
+    view.includes(name, tags) || (request !== undefined && isChosen(request));
+  const undecided = all.filter(
+    (each) => each.clientLeftAt === undefined && !isChosen(each) && view.mayInclude(each.name, each.tags),
+  ).length;
+  return { view, now, period: activity.periodAt(now), activity, traces, running: all.filter(isChosen), undecided };
 }
 
 function* render(scene: Scene, service: string, overviews: Html | undefined): Work<Html> {
@@ -74,12 +80,14 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
   <header class="top">
     <h1><bdi>${service}</bdi></h1>
     <span class="dim">Process ${process.pid}${hasWorkers && ', without its cluster workers'} · the last ${(STEPS_KEPT * STEP_SECONDS) / 60} minutes</span>
+    <nav class="skip" aria-label="Skip to"><a href="#traces">Traces</a><a href="#running">Running</a><a href="#warnings">Warnings</a></nav>
+    <input id="find" type="search" placeholder="Search the lists" aria-label="Search the lists" hidden>
     <span id="state" role="status">Reload to update</span>
     <button id="pause" type="button" hidden>Pause</button>
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
+    <aside class="column">${running}${warningsPanel(scene.view)}${librariesPanel(scene.view)}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>
@@ -95,12 +103,12 @@ export function pageEndpoint(telemetry: Telemetry, recorders: Recorders): Endpoi
   };
   let service: string | undefined;
   // The depth of a queue is a question to its broker, which several readers of the page should not multiply.
-  const readOverviews = sharingRuns(() => untraced(overviewsPanel));
+  const sharedOverviews = sharingRuns(() => untraced(readOverviews));
   return {
     async GET({ query }) {
       service ??= String(telemetry.resource.attributes['service.name'] ?? 'Observations');
       const view = new View(query);
-      const overviews = view.name === undefined ? await readOverviews() : undefined;
+      const overviews = view.name === undefined ? overviewsPanel(view, await sharedOverviews()) : undefined;
       const page = await runInSlices(render(sceneOf(recorders, view), service, overviews));
       return { status: 200, headers, body: page.markup };
     },

@@ -14,6 +14,8 @@ export interface Scene {
   readonly traces: TraceRecorder;
   /** Those among the chosen observations, the oldest first. */
   readonly running: readonly Running[];
+  /** How many others of the chosen name are running that lack a chosen tag so far. */
+  readonly undecided: number;
 }
 
 export function secondsSince({ now }: Scene, time: number): number {

@@ -36,8 +36,12 @@ small, .axis, .footnote, footer { font-size: 12px; }
 .chips { display: flex; flex-wrap: wrap; gap: 4px; font-size: 12px; color: var(--text); }
 .chips li, .count { padding: 1px 7px; border-radius: 5px; background: var(--inset); font-size: 12px; }
 
-.top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 14px 0; }
+.top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 12px 0; }
+.top { position: sticky; top: 0; z-index: 1; background: var(--page); }
+html { scroll-padding-top: 100px; }
 .top h1 { font-size: 19px; }
+.skip { display: flex; gap: 12px; }
+#find { width: 190px; padding: 4px 8px; border: 1px solid var(--line); border-radius: 6px; background: var(--panel); color: inherit; font: inherit; }
 #state { margin-left: auto; }
 #state::before { content: ''; display: inline-block; width: 8px; height: 8px; margin-right: 7px; border-radius: 50%; background: var(--dim); }
 .live #state::before { background: var(--green); }
@@ -140,7 +144,10 @@ summary::-webkit-details-marker { display: none; }
 }
 @media (max-width: 700px) {
   body { padding-inline: 10px; }
+  html { scroll-padding-top: 150px; }
   .top > .dim { order: 1; width: 100%; }
+  .skip, #find { order: 2; }
+  #find { flex: 1; width: 90px; }
   .cards, aside.column { grid-template-columns: 1fr; gap: 10px; }
   th, td { padding-inline: 4px; }
   thead th { white-space: normal; }

@@ -12,8 +12,9 @@ export interface Row {
 
 export interface RowGroup {
   readonly heading?: Content;
+  /** In the order in which they are shown. */
   readonly rows: readonly Row[];
-  readonly footnote?: string | false;
+  readonly footnote?: Content;
 }
 
 /** More than this in the plot of a row would be noise. */
@@ -32,9 +33,15 @@ export function sorted(rows: readonly Row[], sort: Sort): Row[] {
   return rows.toSorted((a, b) => rank(b.figures) - rank(a.figures) || (a.label < b.label ? -1 : 1));
 }
 
+/** The slowest and the most failing in turn, so that neither kind of trouble hides the other. */
+export function worstFirst(rows: readonly Row[]): Row[] {
+  const failing = sorted(rows, 'errors').filter(({ figures }) => figures.failed > 0);
+  return [...new Set(sorted(rows, 'latency').flatMap((slow, rank) => [slow, failing[rank] ?? slow]))];
+}
+
 function rowOf({ label, link, figures }: Row): Html {
   const { plots, errorShare } = figures;
-  return html`<tr data-key="${link}">
+  return html`<tr data-key="${label}">
     <th scope="row">${link === undefined ? html`<span class="dim">${label}</span>` : html`<a href="${link}">${breakable(label)}</a>`}</th>
     <td><div class="trend">${plot(plots.rate, 'rate')}<span>${rate(figures.rate)}</span></div></td>
     <td><div class="trend">${plot(plots.errorShare, 'errors')}<span class="${errorShare ? 'bad' : 'dim'}">${share(errorShare)}</span></div></td>
@@ -45,10 +52,10 @@ function rowOf({ label, link, figures }: Row): Html {
   </tr>`;
 }
 
-function groupOf({ heading, rows, footnote }: RowGroup, sort: Sort): Html {
+function groupOf({ heading, rows, footnote }: RowGroup): Html {
   return html`<tbody>
     ${heading !== undefined && html`<tr class="group"><th scope="rowgroup" colspan="8">${heading}</th></tr>`}
-    ${sorted(rows, sort).map(rowOf)}
+    ${rows.map(rowOf)}
     ${footnote && html`<tr><td class="footnote" colspan="8">${footnote}</td></tr>`}
   </tbody>`;
 }
@@ -63,6 +70,6 @@ export function figuresTable(view: View, subject: string, groups: readonly RowGr
       ${column('name', subject)}${column('rate', 'Rate')}${column('errors', 'Errors')}${column('latency', 'Latency p95')}
       ${['p50', 'p99', 'Max', 'Calls'].map((title) => html`<th scope="col" class="more">${title}</th>`)}
     </tr></thead>
-    ${groups.map((group) => groupOf(group, view.sort))}
+    ${groups.map(groupOf)}
   </table>`;
 }

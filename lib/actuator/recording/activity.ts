@@ -9,6 +9,14 @@ export const MOST_NAMES = 200;
 const MOST_TIMELINES = 1000;
 const MOST_TIMELINES_OF_A_NAME = 200;
 const OVERFLOW = 'overflow';
+/** Past those limits, a call still keeps its route, in this many further timelines. */
+const MOST_ROUTES_PAST_LIMIT = 300;
+const ROUTE_KEYS = ['http.route', 'uri'];
+
+/** Whether these stand for calls whose own tags found no room. */
+export function isPastLimit(tags: TagSet): boolean {
+  return Object.keys(OVERFLOW_TAGS).every((key) => key in tags);
+}
 
 export interface TaggedTimeline {
   readonly tags: TagSet;
@@ -43,6 +51,7 @@ export class Activity implements ObservationHandler {
   readonly names: Map<string, NameActivity> = new Map();
   private readonly origin: number;
   private timelineCount = 0;
+  private routesPastLimit = 0;
   private sweptAtStep = 0;
   private refusedNameAtStep = Number.NEGATIVE_INFINITY;
 
@@ -91,15 +100,31 @@ export class Activity implements ObservationHandler {
     return activity;
   }
 
-  private timelineOf(activity: NameActivity, tags: TagSet, key: string = keyOf(tags)): TaggedTimeline {
-    let tagged = activity.byTags.get(key);
-    if (tagged !== undefined) return tagged;
-    const isFull = this.timelineCount >= MOST_TIMELINES || activity.byTags.size >= MOST_TIMELINES_OF_A_NAME;
-    if (isFull && key !== OVERFLOW) return this.timelineOf(activity, OVERFLOW_TAGS, OVERFLOW);
-    tagged = { tags, timeline: new Timeline() };
-    activity.byTags.set(key, tagged);
-    this.timelineCount++;
-    return tagged;
+  private timelineOf({ byTags }: NameActivity, tags: TagSet): TaggedTimeline {
+    const add = (key: string, kept: TagSet): TaggedTimeline => {
+      const tagged = { tags: kept, timeline: new Timeline() };
+      byTags.set(key, tagged);
+      this.count(key, 1);
+      return tagged;
+    };
+    const key = keyOf(tags);
+    const known = byTags.get(key);
+    if (known !== undefined) return known;
+    if (this.timelineCount < MOST_TIMELINES && byTags.size < MOST_TIMELINES_OF_A_NAME) return add(key, tags);
+    const routeKey = ROUTE_KEYS.find((each) => each in tags);
+    if (routeKey !== undefined) {
+      const route = String(tags[routeKey]);
+      const coarseKey = `${OVERFLOW} ${route}`;
+      if (byTags.has(coarseKey) || this.routesPastLimit < MOST_ROUTES_PAST_LIMIT) {
+        return byTags.get(coarseKey) ?? add(coarseKey, { ...OVERFLOW_TAGS, [routeKey]: route });
+      }
+    }
+    return byTags.get(OVERFLOW) ?? add(OVERFLOW, OVERFLOW_TAGS);
+  }
+
+  private count(key: string, change: number): void {
+    if (key.startsWith(`${OVERFLOW} `)) this.routesPastLimit += change;
+    else this.timelineCount += change;
   }
 
   /** Makes room. A name that has gone quiet stays listed, since that may be the news, unless its place is needed. */
@@ -108,7 +133,7 @@ export class Activity implements ObservationHandler {
     const isIdle = (timeline: Timeline): boolean => timeline.lastStep <= step - STEPS_KEPT;
     const needsRoom = this.names.size >= MOST_NAMES;
     for (const [name, { all, byTags }] of this.names) {
-      for (const [key, { timeline }] of byTags) if (isIdle(timeline) && byTags.delete(key)) this.timelineCount--;
+      for (const [key, { timeline }] of byTags) if (isIdle(timeline) && byTags.delete(key)) this.count(key, -1);
       if (needsRoom && isIdle(all)) this.names.delete(name);
     }
   }

@@ -1,9 +1,11 @@
 import type { SpanContext } from '@opentelemetry/api';
 import { limits } from '../../base/limits';
 import type { TagSet } from '../../model/tags';
+import { observations } from '../../observation/global';
 import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { clip, clipValues } from './clip';
 import { idsOf } from './ids';
+import { serverExchangeOf } from './own-requests';
 import { targetOf } from './target';
 
 /** Holds neither the context nor its `data`, so an observation that is never stopped does not pin its request. */
@@ -19,9 +21,24 @@ export interface Running {
   readonly allowedSeconds: number | undefined;
   /** Started with `longTaskTimer: false`, as a stream or a long poll is, so its age is no sign of trouble. */
   readonly isMeantToLast: boolean;
+  /** The incoming request that it works for, which may have ended. */
+  readonly request: Running | undefined;
+  /** Of an incoming request, when its client left without an answer. */
+  readonly clientLeftAt: number | undefined;
+}
+
+/** What the adapters of `otel-observation/http` can tell of a request that has not ended. */
+interface OpenExchange {
+  readonly response: unknown;
+  routeSoFar?(): string | undefined;
+  isEndless?(): boolean;
 }
 
 interface Entry extends Running {
+  tags: TagSet;
+  isMeantToLast: boolean;
+  clientLeftAt: number | undefined;
+  exchange: WeakRef<OpenExchange> | undefined;
   isListed: boolean;
   older: Entry | undefined;
   newer: Entry | undefined;
@@ -29,6 +46,22 @@ interface Entry extends Running {
 
 /** One search finds this share of the limit, so that a leak does not pay for a search at each start. */
 const SHARE_PER_SEARCH = 1 / 16;
+
+const MOST_UNANSWERED = 100;
+
+/** A request gets its route tag only at its end, and only its response shows that it is a stream. */
+function bringUpToDate(entry: Entry): void {
+  const exchange = entry.exchange?.deref();
+  const route = exchange?.routeSoFar?.();
+  const key = observations.naming.conventions === 'micrometer' ? 'uri' : 'http.route';
+  if (route !== undefined) entry.tags = { ...entry.tags, [key]: clip(route) };
+  entry.isMeantToLast ||= exchange?.isEndless?.() === true;
+}
+
+/** A response that has been collected as garbage has no handler at work on it. */
+function awaitsAnswer({ exchange }: Entry): boolean {
+  return Object(exchange?.deref()?.response).writableEnded === false;
+}
 
 /** The observations that have started and not stopped, linked in start order. */
 export class RunningObservations implements ObservationHandler<Entry> {
@@ -39,9 +72,15 @@ export class RunningObservations implements ObservationHandler<Entry> {
   private newest: Entry | undefined = undefined;
   /** Those that go next, the first of them at the end. */
   private dispensable: Entry[] = [];
+  /** For a request and each observation beneath it, the request's entry. */
+  private readonly requests = new WeakMap<ObservationContext, Entry>();
+  /** The latest requests whose clients left before any answer. Their handlers may still be at work. */
+  private unanswered: Entry[] = [];
 
   onStart(context: ObservationContext): Entry {
     while (this.size >= limits.runningTasks) this.abandonOne();
+    const exchange = serverExchangeOf(context);
+    const request = exchange === undefined ? context.parent && this.requests.get(context.parent) : undefined;
     const entry: Entry = {
       name: clip(context.name),
       spanName: clip(context.spanName),
@@ -52,10 +91,14 @@ export class RunningObservations implements ObservationHandler<Entry> {
       startTime: context.startTime,
       allowedSeconds: context.definition?.objectives?.maxRunningSeconds,
       isMeantToLast: context.longTaskTimer === false,
+      request,
+      clientLeftAt: undefined,
+      exchange: exchange && new WeakRef(exchange),
       isListed: true,
       older: this.newest,
       newer: undefined,
     };
+    if (exchange || request) this.requests.set(context, request ?? entry);
     if (entry.older) entry.older.newer = entry;
     this.oldest ??= entry;
     this.newest = entry;
@@ -63,7 +106,8 @@ export class RunningObservations implements ObservationHandler<Entry> {
     return entry;
   }
 
-  onStop(_context: ObservationContext, entry: Entry): void {
+  onStop(context: ObservationContext, entry: Entry): void {
+    if (entry.exchange) this.endRequest(context, entry);
     if (entry.isListed) this.unlink(entry);
     // Below the limit, the last search no longer tells which name has the most.
     if (this.size < limits.runningTasks * (1 - SHARE_PER_SEARCH)) this.dispensable.length = 0;
@@ -72,6 +116,22 @@ export class RunningObservations implements ObservationHandler<Entry> {
   /** The oldest first. Do not pause while iterating. */
   *[Symbol.iterator](): Generator<Running> {
     for (let entry = this.oldest; entry; entry = entry.newer) yield entry;
+  }
+
+  /** All that run, with what is known of them by now, and the requests left unanswered after `since`. The oldest first. */
+  current(since: number): Running[] {
+    for (let entry = this.oldest; entry; entry = entry.newer) bringUpToDate(entry);
+    this.unanswered = this.unanswered.filter((entry) => (entry.clientLeftAt as number) > since && awaitsAnswer(entry));
+    return [...this, ...this.unanswered].sort((a, b) => a.startTime - b.startTime);
+  }
+
+  private endRequest(context: ObservationContext, entry: Entry): void {
+    const exchange = serverExchangeOf(context);
+    entry.tags = clipValues(context.tags);
+    if (exchange?.aborted && exchange.status === undefined) {
+      entry.clientLeftAt = context.endTime;
+      if (this.unanswered.push(entry) > MOST_UNANSWERED) this.unanswered.shift();
+    } else entry.exchange = undefined;
   }
 
   private abandonOne(): void {

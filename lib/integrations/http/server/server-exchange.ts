@@ -76,6 +76,11 @@ export abstract class ServerExchange extends ObservedExchange implements Describ
     this.observation.attribute('http.route', this.route);
   }
 
+  /** The route as far as the framework has got. The live page calls this and `isEndless` by name. */
+  routeSoFar(): string | undefined {
+    return routeOf(this);
+  }
+
   /** Calls `fn` within this request's observation, unless it or one beneath it is current already. */
   resume<Result>(fn: () => Result): Result {
     let current = currentObservation()?.context;
@@ -133,7 +138,7 @@ export abstract class ServerExchange extends ObservedExchange implements Describ
     this.stop();
   }
 
-  private isEndless(): boolean {
+  isEndless(): boolean {
     return ENDLESS.test(this.responseHeader('content-type') ?? '');
   }
 
