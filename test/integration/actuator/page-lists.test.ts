@@ -88,7 +88,7 @@ test('among 32 routes and 15 queues the worst come first, and each list can be o
   record(t, [...quick, ['serve', 900, { route: '/slow' }], ['serve', 1, { route: '/wrong', 'error.type': 'Bad' }]]);
   for (let n = 1; n <= 15; n++) {
     const tags = { 'messaging.destination.name': `queue${n + 10}`, 'messaging.message.state': 'waiting' };
-    meters.gauge('messaging.queue.depth', () => (n === 14 ? 5000 : 1), { tags });
+    meters.gauge('messaging.queue.depth', { tags }, () => (n === 14 ? 5000 : 1));
   }
   await visit();
   assert.equal((await labels(page, 'resources'))[0], 'queue24');
