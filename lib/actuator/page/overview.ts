@@ -28,7 +28,9 @@ function findings(scene: Scene, rows: readonly Row[]): Html {
   const active = rows.filter(({ figures }) => figures.count > 0);
   const [slowest] = sorted(active, 'latency');
   const [failing] = sorted(active, 'errors');
-  const oldest = running.find(({ isMeantToLast, clientLeftAt }) => !isMeantToLast && clientLeftAt === undefined);
+  const brief = running.filter(({ isMeantToLast }) => !isMeantToLast);
+  // A handler may have given up on a request whose client left, so what is known to run goes first.
+  const oldest = brief.find(({ clientLeftAt }) => clientLeftAt === undefined) ?? brief[0];
   const slow = slowest && {
     figure: duration(slowest.figures.p95),
     note: 'at p95',
@@ -44,14 +46,14 @@ function findings(scene: Scene, rows: readonly Row[]): Html {
     };
   const stuck = oldest && {
     figure: duration(secondsSince(scene, oldest.startTime)),
-    note: 'and counting',
+    note: oldest.clientLeftAt === undefined ? 'and counting' : 'without an answer',
     name: oldest.name,
     link: view.linkTo(oldest.name),
   };
   return html`<div class="cards">
     ${card('Slowest', 'latency', slow, 'No call has ended lately.')}
     ${card('Failing most', 'errors', failed, 'No call has failed lately.')}
-    ${card('Running longest', 'waiting', stuck, !running.some(({ isMeantToLast }) => isMeantToLast) ? 'Nothing is running.' : 'Only streams and polls are running.')}
+    ${card('Running longest', 'waiting', stuck, running.length === 0 ? 'Nothing is running.' : 'Only streams and polls are running.')}
   </div>`;
 }
 

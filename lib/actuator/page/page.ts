@@ -19,6 +19,7 @@ import { runningPanel } from './running-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
 import { librariesPanel, warningsPanel } from './side-panels';
+import { stallsPanel } from './stalls-panel';
 import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
@@ -87,7 +88,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel(scene.view)}${librariesPanel(scene.view)}</aside>
+    <aside class="column">${running}${stallsPanel(scene)}${warningsPanel(scene.view)}${librariesPanel(scene.view)}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>

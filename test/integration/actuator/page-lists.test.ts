@@ -77,6 +77,8 @@ for (const [conventions, name, key] of [
     await new Promise((resolve) => response.once('close', resolve) && client.destroy());
     assert.match((await listed(route)).join('|'), /no answer has been written[^|]*\|query[^|]*The client left after/);
     query.stop();
+    await visit();
+    assert.match(await page.locator('.card.waiting').innerText(), /without an answer/);
     response.end();
     assert.deepEqual(await listed(route), []);
   });
