@@ -6,6 +6,7 @@ import { type Content, type Html, html } from './html';
 import { NO_MATCH } from './lists';
 import { type Scene, secondsSince } from './scene';
 import { figuresTable, ROW_POINTS, type Row, sorted } from './table';
+import { repeatsFinding } from './traces-panel';
 
 interface Finding {
   readonly figure: string;
@@ -67,7 +68,7 @@ export function* overview(scene: Scene): Work<Html> {
   const footnote = activity.lacksNamesIn(period) && `Only ${MOST_NAMES} names are followed here. There are more.`;
   const found = sorted(rows, view.sort).filter(({ label }) => view.finds(label));
   const empty = html`<p class="empty">No observation has ended yet. Each appears here as soon as one does.</p>`;
-  return html`${findings(scene, rows)}
+  return html`${findings(scene, rows)}${repeatsFinding(scene)}
     <section class="panel" id="observations" aria-label="Observations">
       ${rows.length === 0 ? empty : figuresTable(view, 'Observation', [{ rows: found, footnote: footnote || (found.length === 0 && NO_MATCH) }])}
     </section>`;

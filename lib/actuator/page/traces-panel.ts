@@ -1,7 +1,9 @@
 import { rootOf, type Trace } from '../recording/trace';
-import type { TraceList } from '../recording/trace-store';
-import { ago, counted, duration } from './format';
+import { isCurrent, type TraceList } from '../recording/trace-store';
+import { ago, counted, duration, whole } from './format';
 import { type Html, html } from './html';
+import { NO_MATCH, shortened } from './lists';
+import { mostRepeatedIn } from './repeats';
 import { linkToTrace, type Scene, secondsSince } from './scene';
 import { secondsOf, titleOf } from './step';
 import { waterfall } from './waterfall';
@@ -35,16 +37,38 @@ function absence({ view }: Scene): string {
   if (view.trace !== undefined) {
     return 'That trace is no longer kept, or it belongs to another process, such as the one before a restart.';
   }
+  if (view.search !== '') return NO_MATCH;
   return view.name === undefined ? TABS[view.traces].whenEmpty : 'If there were such traces, none was kept.';
+}
+
+/** Names the repeated calls that took the most time in any of the slowest and the recent traces. */
+export function repeatsFinding(scene: Scene): Html | undefined {
+  const { now, traces } = scene;
+  const [worst] = [...traces.store.list('slowest', now), ...traces.store.list('recent', now)]
+    .filter((trace) => isCurrent(trace, now))
+    .flatMap((trace) => {
+      const repeats = mostRepeatedIn(trace);
+      return repeats ? [{ trace, ...repeats }] : [];
+    })
+    .sort((a, b) => b.millis - a.millis);
+  if (worst === undefined) return undefined;
+  const { trace, spanName, count, millis } = worst;
+  return html`<section class="card waiting" id="repeats"><h2>Repeated calls</h2>
+    <p><a href="${linkToTrace(scene, trace)}#traces"><bdi>${spanName}</bdi> × ${whole(count)}</a>
+      <span class="dim">in one trace of ${titleOf(rootOf(trace))}, for ${duration(millis / 1000)} in all</span></p>
+  </section>`;
 }
 
 export function tracesPanel(scene: Scene): Html {
   const { view, now } = scene;
   const { store } = scene.traces;
-  const listed = store
+  const isFound = ({ traceId, steps }: Trace): boolean =>
+    view.finds(traceId) || steps.some(({ name, spanName, errorType }) => view.finds(name, spanName, errorType));
+  const chosen = store
     .list(view.traces, now, view.name)
     .filter(({ steps }) => steps.some(({ name, tags }) => view.includes(name, tags)))
-    .slice(0, MOST_LISTED);
+    .filter(isFound);
+  const [listed, more] = shortened(view, 'traces', chosen, MOST_LISTED, 'trace');
   const drawn = view.trace === undefined ? listed[0] : store.find(view.trace);
   if (drawn !== undefined) store.pin(drawn);
   return html`<section class="panel" id="traces" aria-labelledby="traces-title" data-holds-still>
@@ -56,5 +80,6 @@ export function tracesPanel(scene: Scene): Html {
       ${listed.length > 0 && html`<ol class="trace-list">${listed.map((trace) => item(scene, trace, trace === drawn))}</ol>`}
       <div class="waterfall">${drawn === undefined ? html`<p class="empty">${absence(scene)}</p>` : waterfall(drawn, now)}</div>
     </div>
+    ${more && html`<p class="footnote">${more}</p>`}
   </section>`;
 }

@@ -46,7 +46,8 @@ function thoseThatFit(lists: readonly (readonly Trace[])[]): Set<Trace> {
   return fitting;
 }
 
-function isCurrent(trace: Trace, now: number): boolean {
+/** Whether a trace is running, or has ended in the last ten minutes. */
+export function isCurrent(trace: Trace, now: number): boolean {
   return now - (rootOf(trace).endTime ?? now) < SLOWEST_FOR_MILLIS;
 }
 

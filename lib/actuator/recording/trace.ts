@@ -51,6 +51,7 @@ export interface TraceStep extends StepFacts {
 }
 
 export const MOST_ENDED_STEPS = 100;
+/** Past this, a step is taken in only when it ends. */
 const MOST_STEPS = 500;
 const MOST_BYTES = 1024 * 1024;
 const MOST_SPAN_NAMES = 100;
@@ -203,7 +204,7 @@ export class Trace {
 
   /** Only a step that has ended and has nothing kept beneath it can go, so that the tree stays whole. */
   private trim(): void {
-    while (this.endedSteps > MOST_ENDED_STEPS || this.steps.length > MOST_STEPS || this.bytes > MOST_BYTES) {
+    while (this.endedSteps > MOST_ENDED_STEPS || this.bytes > MOST_BYTES) {
       let least: TraceStep | undefined;
       for (const step of this.steps) {
         const canGo = step.index > 0 && step.endTime !== undefined && step.keptChildren === 0;

@@ -226,6 +226,7 @@ test('the page that the demo prints shows its orders, its failures and its slow 
   assert.match(await page.getByRole('row', { name: 'order.checkout' }).innerText(), /\s20%\s[\s\S]*\s10$/);
   assert.match(await page.locator('#running').innerText(), /report\.build/);
   await page.locator('#stalls summary', { hasText: 'addUpSales' }).first().waitFor();
+  await page.locator('#repeats').getByText('SELECT orders × 30').waitFor();
   await page.getByRole('link', { name: 'Failed' }).click();
   await page.locator('.trace-list').getByText('PaymentDeclinedError').waitFor();
   assert.deepEqual(problems, []);

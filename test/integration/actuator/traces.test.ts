@@ -43,7 +43,9 @@ test('after 150 quick queries, the slow, the failed and the hanging one each hav
     return query();
   });
   advance(5000);
-  await visit();
+  await visit('?traces=recent');
+  await page.locator('#repeats').getByRole('link', { name: 'SELECT orders × 152' }).click();
+  await page.waitForURL(/trace=/);
   assert.deepEqual(await rows(), [
     'request 2.3 s',
     'SELECT orders × 150 300 ms',
