@@ -1,6 +1,7 @@
 import type { SpanContext } from '@opentelemetry/api';
 import { limits } from '../../base/limits';
 import type { TagSet } from '../../model/tags';
+import { observations } from '../../observation/global';
 import type { ObservationContext, ObservationHandler } from '../../observation/types';
 import { clip, clipValues } from './clip';
 import { idsOf } from './ids';
@@ -35,6 +36,8 @@ export class RunningObservations implements ObservationHandler<Entry> {
   size = 0;
   /** How many were let go to stay within `limits.runningTasks`. */
   abandoned = 0;
+  /** Those that started before this time are not listed. */
+  readonly since: number = observations.time.now();
   private oldest: Entry | undefined = undefined;
   private newest: Entry | undefined = undefined;
   /** Those that go next, the first of them at the end. */

@@ -110,6 +110,14 @@ const micrometerRedis: Convention = {
   statusCodeAs: 'attribute',
 };
 
+/** A wait in the queue of a full pool. It is always discarded, because the pool's own timer has every wait already. */
+export const CONNECTION_WAIT: ObservationSpec = defineObservation({
+  name: 'db.client.connection.wait',
+  description: 'A wait for a connection from a full pool.',
+  tags: { 'db.client.connection.pool.name': 'string' },
+  longTaskTimer: { description: 'Number of callers in the queue of a full pool.' },
+}).spec;
+
 /** Micrometer has no timer for SQL statements, so they keep OTel's. */
 const OPERATION_CONVENTIONS: Readonly<Record<'sql' | 'mongodb' | 'redis', ConventionTable>> = {
   sql: { otel, micrometer: otel },

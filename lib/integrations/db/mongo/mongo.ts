@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { observations } from '../../../core';
-import { requireOption } from '../../../integration';
+import { isPromise, requireOption, undoAll, wrapMethod } from '../../../integration';
 import type { PoolState } from '../conventions/meters';
 import {
   attachTo,
@@ -12,7 +12,8 @@ import {
   Members,
   type Undo,
 } from '../recording/attachments';
-import { PoolRecorder } from '../recording/pools';
+import type { AnyFunction } from '../recording/call';
+import { loansOf, PoolRecorder } from '../recording/pools';
 import { observeCommands } from './commands';
 
 /** A `MongoClient`. That of Mongoose is `mongoose.connection.getClient()`. */
@@ -29,6 +30,7 @@ interface Pool {
   readonly currentCheckedOutCount: number;
   readonly availableConnectionCount: number;
   readonly checkedOutConnections: Iterable<Connection>;
+  readonly pendingConnectionCount: number;
   readonly waitQueueSize: number;
 }
 
@@ -75,17 +77,45 @@ function turnOnMonitoring(client: Client): Undo[] {
   return [members.undo, listen(client, 'connectionCheckedOut', onCheckedOut)];
 }
 
+/** The driver's events do not say whose wait has ended, so the method that lends is followed. */
+function observeLoans(pool: Pool, recorder: PoolRecorder): Undo {
+  const observeCheckOut = (checkOut: AnyFunction): AnyFunction =>
+    function (...args) {
+      const mustQueue = recorder.isFull(pool.pendingConnectionCount);
+      const lending = checkOut.apply(this, args);
+      if (!observations.hasHandlers || !isPromise(lending)) return lending;
+      const loan = recorder.untimedLoan();
+      if (mustQueue) loan.queue();
+      // The driver awaits this promise after us, and handles its rejection.
+      lending.then(
+        (connection) => loan.grant(connection as Connection),
+        (error) => loan.fail(error),
+      );
+      return lending;
+    };
+  return wrapMethod(pool, 'checkOut', observeCheckOut);
+}
+
 /** A client has a pool for each server. */
 function observePools(client: Client, name: string | undefined): Undo[] {
   const recorders = new Map<string, PoolRecorder>();
+  const undos = new Map<string, Undo>();
   const recorderOf = (address: string): PoolRecorder => {
-    const recorder =
-      recorders.get(address) ?? new PoolRecorder('mongodb', name ?? address, () => stateOf(poolOf(client, address)));
+    const known = recorders.get(address);
+    if (known !== undefined) return known;
+    const holders = () => loansOf(poolOf(client, address)?.checkedOutConnections ?? []);
+    const recorder = new PoolRecorder('mongodb', name ?? address, () => stateOf(poolOf(client, address)), holders);
+    const pool = poolOf(client, address);
     recorders.set(address, recorder);
+    undos.set(
+      address,
+      undoAll([recorder.undo, ...(pool && hasMethods(pool, 'checkOut') ? [observeLoans(pool, recorder)] : [])]),
+    );
     return recorder;
   };
   const forget = (address: string): void => {
-    recorders.get(address)?.undo();
+    undos.get(address)?.();
+    undos.delete(address);
     recorders.delete(address);
   };
   const onWaited = ({ address, durationMS, reason }: PoolEvent): void => {

@@ -1,25 +1,25 @@
-import { type Counter, type GaugeRow, meters, observations, type Timer, type TimerSample } from '../../../core';
-import { sharedMap } from '../../../integration';
-import { BUCKETS } from '../conventions/definitions';
+import {
+  type Counter,
+  currentObservation,
+  type GaugeRow,
+  meters,
+  type Observation,
+  observations,
+  type Timer,
+  type TimerSample,
+} from '../../../core';
+import { recordErrorAs } from '../../../integration';
+import { BUCKETS, CONNECTION_WAIT } from '../conventions/definitions';
 import { type DbMeter, POOL_METERS, type PoolGauge, type PoolMeters, type PoolState } from '../conventions/meters';
 import type { KnownSystem } from '../conventions/operation';
 import { type Database, endpointOf } from '../conventions/operation';
 import type { Undo } from './attachments';
-import { WeakList } from './weak-list';
+import { isRecording } from './call';
+import { describeFailure } from './failures';
+import { type Borrower, type Holder, type ListedPool, pools } from './pool-list';
 
+const WAIT = { spec: CONNECTION_WAIT };
 const TIMED_OUT = /time(d ?)?out/i;
-
-/** What the copies of this package know of each other's pools. */
-interface Listed {
-  readonly system: KnownSystem;
-  readonly name: string;
-  /** `undefined` once the pool has been closed. */
-  readonly read: () => PoolState | undefined;
-}
-
-const lists = sharedMap<WeakList<Listed>>('otel-observation.db.pools.v1');
-const pools = lists.get(meters) ?? new WeakList<Listed>();
-lists.set(meters, pools);
 
 function rowsOf(gauge: PoolGauge): GaugeRow[] {
   const { conventions } = observations.naming;
@@ -36,15 +36,83 @@ export function poolNameOf(database: Database): string {
   return [endpointOf(database) ?? database.system, database.namespace].filter(Boolean).join('/');
 }
 
-/** The meters of one connection pool. Its gauges end with `undo`, or when nothing refers to this any more. */
-export class PoolRecorder implements Listed {
+function currentBorrower(): Borrower | undefined {
+  const context = currentObservation()?.context;
+  if (context === undefined) return undefined;
+  let root = context;
+  // The next round of a loop may hang beneath one that has ended.
+  while (root.parent !== undefined && root.parent.duration === undefined) root = root.parent;
+  const { name, spanName, tags, startTime } = context;
+  const path = root.attributes['url.path'] ?? root.attributes['http.url'];
+  return { name, spanName, tags, startTime, within: root === context ? undefined : root.name, path };
+}
+
+/** The latest loan of each connection. The pool says which are in use, so giving one back costs nothing. */
+const latestLoans = new WeakMap<object, Loan>();
+
+export function loansOf(connections: Iterable<object>): Loan[] {
+  return [...connections].flatMap((connection) => latestLoans.get(connection) ?? []);
+}
+
+/** One caller's request for a connection, and then its hold on it. Make it in the caller's context. */
+export class Loan implements Holder {
+  readonly borrower: Borrower | undefined = currentBorrower();
+  since = 0;
+  isPending = true;
+  private readonly pool: PoolRecorder;
+  private readonly sample: TimerSample | undefined;
+  private wait: Observation | undefined = undefined;
+
+  constructor(pool: PoolRecorder, sample: TimerSample | undefined) {
+    this.pool = pool;
+    this.sample = sample;
+  }
+
+  /** The pool is full, so the wait becomes a span and a running task. Call it in the caller's context. */
+  queue(): void {
+    if (!this.isPending || this.wait !== undefined || !isRecording()) return;
+    this.wait = observations.start(WAIT, { tags: { 'db.client.connection.pool.name': this.pool.name } });
+    this.pool.queued++;
+  }
+
+  grant(connection?: object): void {
+    this.settle();
+    this.since = performance.now();
+    if (connection) latestLoans.set(connection, this);
+  }
+
+  fail(error: unknown): void {
+    if (!this.isPending) return;
+    if (this.sample !== undefined) this.pool.noteFailure(error);
+    if (this.wait !== undefined) {
+      recordErrorAs(error, describeFailure(error, this.pool.system, { name: undefined }).message);
+      this.wait.error(error);
+    }
+    this.settle();
+  }
+
+  private settle(): void {
+    if (this.isPending) this.sample?.stop();
+    this.isPending = false;
+    if (this.wait === undefined) return;
+    this.wait.discard();
+    this.wait = undefined;
+    this.pool.queued--;
+  }
+}
+
+/** The meters and loans of one connection pool. Its gauges end with `undo`, or when nothing refers to this any more. */
+export class PoolRecorder implements ListedPool {
   readonly system: KnownSystem;
   readonly name: string;
   readonly read: () => PoolState | undefined;
+  readonly holders: () => Holder[];
   readonly undo: Undo;
+  queued = 0;
   private waitTime: { readonly of: PoolMeters; readonly timer: Timer } | undefined = undefined;
 
-  constructor(system: KnownSystem, name: string, read: () => PoolState | undefined) {
+  constructor(system: KnownSystem, name: string, read: () => PoolState | undefined, holders: () => Holder[]) {
+    this.holders = holders;
     this.system = system;
     this.name = name;
     this.read = read;
@@ -57,13 +125,20 @@ export class PoolRecorder implements Listed {
     }
   }
 
-  startWait(): TimerSample {
-    return this.waitTimer().start();
+  /** Whether those who hold or await a connection, and `more` others, leave none for one more caller. */
+  isFull(more = 0): boolean {
+    const state = this.read();
+    return state?.max !== undefined && (state.used ?? 0) + (state.waiting ?? 0) + more >= state.max;
   }
 
-  endWait(wait: TimerSample, error?: unknown): void {
-    wait.stop();
-    if (error) this.noteFailure(error);
+  /** A loan whose wait goes to the pool's timer. */
+  loan(): Loan {
+    return new Loan(this, this.waitTimer().start());
+  }
+
+  /** A loan from a driver that measures the wait itself. */
+  untimedLoan(): Loan {
+    return new Loan(this, undefined);
   }
 
   /** For a driver that measures the wait itself. */

@@ -4,7 +4,7 @@ import { wrapMethod } from '../../../integration';
 import type { Database } from '../conventions/operation';
 import { attachTo, Members, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
-import { PoolRecorder } from '../recording/pools';
+import { type Loan, PoolRecorder } from '../recording/pools';
 import { commandKind, isLibraryBatch, RedisRecorder } from './commands';
 
 /** The application holds an object that inherits from `_self`, as do those that `withCommandOptions` makes. */
@@ -19,6 +19,7 @@ export interface NodeRedisClient {
 
 export interface NodeRedisPool {
   readonly isOpen: boolean;
+  readonly totalClients: number;
   readonly idleClients: number;
   readonly clientsInUse: number;
   readonly tasksQueueLength: number;
@@ -82,29 +83,40 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
 
 /** Every command of a pool goes through `execute`, which lends a client to a task. */
 export function observeNodeRedisPool(pool: NodeRedisPool, name: string | undefined): Undo[] {
-  const recorder = new PoolRecorder('redis', name ?? 'redis', () => {
+  const read = () => {
     const { clientsInUse: used, idleClients: idle, tasksQueueLength: waiting } = pool;
     return pool.isOpen ? { used, idle, waiting, max: undefined } : undefined;
-  });
+  };
+  const held = new Set<Loan>();
+  const recorder = new PoolRecorder('redis', name ?? 'redis', read, () => [...held]);
   const members = new Members();
   const observeMember = (client: NodeRedisClient): Undo => attachTo(client, () => observeNodeRedis(client, name));
   const observeTasks = (execute: AnyFunction): AnyFunction =>
     function (task: AnyFunction) {
       if (!observations.hasHandlers) return execute.call(this, task);
       const caller = context.active();
-      const wait = recorder.startWait();
-      let isWaiting = true;
+      const loan = recorder.loan();
       const runAsCaller = (client: NodeRedisClient): unknown =>
         context.with(caller, () => {
-          isWaiting = false;
-          recorder.endWait(wait);
+          loan.grant();
+          held.add(loan);
           members.add(client._self, observeMember);
           return task(client);
         });
-      return execute.call(this, runAsCaller).catch((error: unknown) => {
-        if (isWaiting) recorder.endWait(wait, error);
-        throw error;
-      });
+      const { totalClients, tasksQueueLength } = pool;
+      const running: Promise<unknown> = execute.call(this, runAsCaller);
+      // The pool does not tell its maximum, but below that it opens a client for each task that it queues.
+      if (pool.tasksQueueLength > tasksQueueLength && pool.totalClients === totalClients) loan.queue();
+      return running.then(
+        (result) => {
+          held.delete(loan);
+          return result;
+        },
+        (error) => {
+          if (!held.delete(loan)) loan.fail(error);
+          throw error;
+        },
+      );
     };
   return [recorder.undo, members.undo, wrapMethod(pool, 'execute', observeTasks)];
 }

@@ -10,7 +10,7 @@ import {
   type Undo,
 } from '../recording/attachments';
 import type { AnyFunction } from '../recording/call';
-import { PoolRecorder, poolNameOf } from '../recording/pools';
+import { loansOf, PoolRecorder, poolNameOf } from '../recording/pools';
 import { observeMysqlConnection } from './mysql-connection';
 import { observePgClient } from './pg';
 
@@ -69,22 +69,25 @@ function nameOf({ connectionSettings: settings = {} }: Client, { system, default
 /** Knex's events miss the end of transaction statements and streams, so its connections are observed instead. */
 function observeClient(client: Client, driver: Driver, name: string): Undo[] {
   const ownPool = (): Pool | undefined => (client._ownsPool === false ? undefined : client.pool);
-  const recorder = new PoolRecorder(driver.system, name, () => {
+  const read = () => {
     const pool = ownPool();
     return pool && { used: pool.numUsed(), idle: pool.numFree(), waiting: pool.numPendingAcquires(), max: pool.max };
-  });
+  };
+  const holders = () => loansOf(ownPool()?.used?.map(({ resource }) => resource) ?? []);
+  const recorder = new PoolRecorder(driver.system, name, read, holders);
   const members = new Members();
   const observeAcquire = (acquire: AnyFunction): AnyFunction =>
     function (...args) {
-      const wait = observations.hasHandlers && ownPool() ? recorder.startWait() : undefined;
+      const loan = observations.hasHandlers && ownPool() ? recorder.loan() : undefined;
+      if (loan && recorder.isFull()) loan.queue();
       const pending: { promise: Promise<object> } = acquire.apply(this, args);
       // Knex awaits this promise after us, and handles its rejection.
       pending.promise.then(
         (connection) => {
-          if (wait) recorder.endWait(wait);
+          loan?.grant(connection);
           members.add(connection, driver.observe);
         },
-        (error) => wait && recorder.endWait(wait, error),
+        (error) => loan?.fail(error),
       );
       return pending;
     };

@@ -11,7 +11,7 @@ import {
   type Undo,
 } from '../recording/attachments';
 import { type AnyFunction, isRecording } from '../recording/call';
-import { PoolRecorder, poolNameOf } from '../recording/pools';
+import { loansOf, PoolRecorder, poolNameOf } from '../recording/pools';
 import {
   type MysqlConnection,
   type MysqlSettings,
@@ -49,7 +49,12 @@ interface Queue {
 }
 
 interface Pool extends EventEmitter {
-  readonly config: { connectionLimit: number; connectionConfig: MysqlSettings };
+  readonly config: {
+    connectionLimit: number;
+    waitForConnections: boolean;
+    queueLimit: number;
+    connectionConfig: MysqlSettings;
+  };
   readonly _allConnections: Queue;
   readonly _freeConnections: Queue;
   readonly _connectionQueue: Queue;
@@ -65,17 +70,33 @@ export function mysqlCoreOf(given: MysqlLike, owner: string): MysqlLike {
   return core;
 }
 
+function itemsOf(queue: Queue): MysqlConnection[] {
+  return Array.from({ length: queue.length }, (_, index) => queue.get(index));
+}
+
+/** A full pool may be set to refuse at once. */
+function mustQueue({ config, _allConnections, _freeConnections, _connectionQueue, _closed }: Pool): boolean {
+  if (_freeConnections.length > 0 || _closed || !config.waitForConnections) return false;
+  const isFull = config.connectionLimit > 0 && _allConnections.length >= config.connectionLimit;
+  return isFull && !(config.queueLimit && _connectionQueue.length >= config.queueLimit);
+}
+
 function observePool(pool: Pool, name: string | undefined): Undo[] {
   const database = mysqlDatabaseOf(pool.config.connectionConfig);
-  const recorder = new PoolRecorder('mysql', name ?? poolNameOf(database), () => {
+  const read = () => {
     const idle = pool._freeConnections.length;
     const [used, waiting] = [pool._allConnections.length - idle, pool._connectionQueue.length];
     return pool._closed ? undefined : { used, idle, waiting, max: pool.config.connectionLimit || undefined };
-  });
+  };
+  const holders = () => {
+    const idle = new Set(itemsOf(pool._freeConnections));
+    return loansOf(itemsOf(pool._allConnections).filter((connection) => !idle.has(connection)));
+  };
+  const recorder = new PoolRecorder('mysql', name ?? poolNameOf(database), read, holders);
   const calls = new PooledCalls(recorder);
   const members = new Members();
   const add = (connection: MysqlConnection): void => members.add(connection, observeMysqlConnection);
-  for (let index = 0; index < pool._allConnections.length; index++) add(pool._allConnections.get(index));
+  itemsOf(pool._allConnections).forEach(add);
   const observe = (query: AnyFunction): AnyFunction =>
     function (...args) {
       const index = typeof args[1] === 'function' ? 1 : 2;
@@ -89,7 +110,7 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
     recorder.undo,
     members.undo,
     listen(pool, 'connection', add),
-    calls.watch(pool, 'getConnection'),
+    calls.watch(pool, 'getConnection', () => mustQueue(pool)),
     wrapMethod(pool, 'query', observe),
     wrapMethod(pool, 'execute', observe),
   ];

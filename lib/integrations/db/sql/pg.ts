@@ -11,7 +11,7 @@ import {
   type Undo,
 } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
-import { PoolRecorder, poolNameOf } from '../recording/pools';
+import { loansOf, PoolRecorder, poolNameOf } from '../recording/pools';
 import { handoverOf, PooledCalls, takeCall } from './pooled-calls';
 import { type SqlDatabase, startStatement } from './statements';
 
@@ -33,8 +33,10 @@ interface Pool extends EventEmitter {
   readonly totalCount: number;
   readonly idleCount: number;
   readonly waitingCount: number;
+  readonly ending?: boolean;
   readonly ended?: boolean;
   readonly _clients?: Client[];
+  readonly _idle?: { client: Client }[];
 }
 
 /** A cursor, stream or `Query`: the client reports to it through its methods. */
@@ -121,10 +123,15 @@ function databaseOfPool(pool: Pool): SqlDatabase {
 
 function observePool(pool: Pool, name: string | undefined): Undo[] {
   const database = databaseOfPool(pool);
-  const recorder = new PoolRecorder('postgresql', name ?? poolNameOf(database), () => {
+  const read = () => {
     const { totalCount, idleCount: idle, waitingCount: waiting } = pool;
     return pool.ended ? undefined : { used: totalCount - idle, idle, waiting, max: pool.options.max };
-  });
+  };
+  const holders = () => {
+    const idle = new Set(pool._idle?.map(({ client }) => client));
+    return loansOf(pool._clients?.filter((client) => !idle.has(client)) ?? []);
+  };
+  const recorder = new PoolRecorder('postgresql', name ?? poolNameOf(database), read, holders);
   const calls = new PooledCalls(recorder);
   const members = new Members();
   const add = (client: Client): void => members.add(client, observePgClient);
@@ -141,7 +148,7 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
     recorder.undo,
     members.undo,
     listen(pool, 'connect', add),
-    calls.watch(pool, 'connect'),
+    calls.watch(pool, 'connect', () => !pool.ending && recorder.isFull()),
     wrapMethod(pool, 'query', observe),
   ];
 }

@@ -3,13 +3,14 @@ import { observations } from '../../../core';
 import { sharedMap, wrapMethod } from '../../../integration';
 import type { Undo } from '../recording/attachments';
 import type { AnyFunction, Call } from '../recording/call';
-import type { PoolRecorder } from '../recording/pools';
+import type { Loan, PoolRecorder } from '../recording/pools';
 
 /** Where a pool tells a connection that its next query is a call that is observed already. */
 export interface Handover {
   call: Call | undefined;
 }
 
+const RECEIVER = Symbol('receiver');
 const handovers = sharedMap<Handover>('otel-observation.db.handovers.v1');
 
 export function handoverOf(connection: object): Handover {
@@ -22,6 +23,19 @@ export function takeCall(handover: Handover): Call | undefined {
   const { call } = handover;
   handover.call = undefined;
   return call;
+}
+
+function settling(loan: Loan, lending: Promise<object>): Promise<object> {
+  return lending.then(
+    (connection) => {
+      loan.grant(connection);
+      return connection;
+    },
+    (error) => {
+      loan.fail(error);
+      throw error;
+    },
+  );
 }
 
 /**
@@ -46,46 +60,34 @@ export class PooledCalls {
     }
   }
 
-  /** Wraps the method that lends a connection, by callback or by promise. */
-  watch(pool: object, method: string): Undo {
+  /** Wraps the method that lends a connection, by callback or by promise. `mustQueue` is asked just before it. */
+  watch(pool: object, method: string, mustQueue: () => boolean): Undo {
     const calls = this;
     return wrapMethod(
       pool,
       method,
       (lend) =>
         function (...args) {
-          if (!observations.hasHandlers) return lend.apply(this, args);
-          if (typeof args[0] !== 'function') return calls.timed(lend.apply(this, args));
-          args[0] = calls.receiver(args[0]);
+          // When a connection is lost, mysql2 asks again for the first in its queue, whose loan goes on.
+          if (!observations.hasHandlers || args[0]?.[RECEIVER]) return lend.apply(this, args);
+          const loan = calls.recorder.loan();
+          if (mustQueue()) loan.queue();
+          if (typeof args[0] !== 'function') return settling(loan, lend.apply(this, args));
+          args[0] = calls.receiver(loan, args[0]);
           return lend.apply(this, args);
         },
     );
   }
 
-  private timed(lending: Promise<unknown>): Promise<unknown> {
-    const { recorder } = this;
-    const wait = recorder.startWait();
-    return lending.then(
-      (connection) => {
-        recorder.endWait(wait);
-        return connection;
-      },
-      (error) => {
-        recorder.endWait(wait, error);
-        throw error;
-      },
-    );
-  }
-
   /** The pool calls back in the context of whoever gave the connection back. */
-  private receiver(callback: AnyFunction): AnyFunction {
-    const { recorder, borrower } = this;
+  private receiver(loan: Loan, callback: AnyFunction): AnyFunction {
+    const { borrower } = this;
     this.borrower = undefined;
     const caller = context.active();
-    const wait = recorder.startWait();
-    return function (...args) {
+    const receive: AnyFunction & { [RECEIVER]?: true } = function (...args) {
       context.with(caller, () => {
-        recorder.endWait(wait, args[0]);
+        if (args[0]) loan.fail(args[0]);
+        else loan.grant(args[1]);
         const handover = borrower && handovers.get(args[1]);
         if (handover !== undefined) handover.call = borrower;
         try {
@@ -95,5 +97,7 @@ export class PooledCalls {
         }
       });
     };
+    receive[RECEIVER] = true;
+    return receive;
   }
 }

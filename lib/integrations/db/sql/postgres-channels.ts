@@ -2,17 +2,49 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { observations } from '../../../core';
 import type { Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
-import type { PoolRecorder } from '../recording/pools';
+import type { Holder } from '../recording/pool-list';
+import type { Loan, PoolRecorder } from '../recording/pools';
 import { type SqlDatabase, startStatement } from './statements';
 
 interface QueryMessage {
   readonly query: string | null;
   readonly queued: number;
   readonly sent: number | null;
+  readonly connection: number | null;
   readonly error?: { code?: unknown };
 }
 
+/** The unfinished queries of one instance. */
+export class Queries {
+  readonly loans = new Map<QueryMessage, Loan>();
+  /** The ids of the connections that `begin` or `reserve` holds. */
+  readonly leased = new Set<number | null>();
+
+  /** Several queries share a connection, and the one that was sent first holds up the others. */
+  holders(): Holder[] {
+    const byConnection = new Map<number | null, Holder>();
+    for (const [{ connection, sent }, loan] of this.loans) {
+      if (sent === null || this.leased.has(connection) || byConnection.has(connection)) continue;
+      byConnection.set(connection, loan);
+    }
+    return [...byConnection.values()];
+  }
+}
+
+/** No event tells that a query has left the queue, but the driver notes in its message when it is sent. */
+function queueUntilSent(message: QueryMessage, loan: Loan): void {
+  loan.queue();
+  Object.defineProperty(message, 'sent', {
+    get: () => null,
+    set(value) {
+      Object.defineProperty(message, 'sent', { value, writable: true });
+      loan.grant();
+    },
+  });
+}
+
 interface Source {
+  readonly queries: Queries;
   readonly database: SqlDatabase;
   readonly recorder: PoolRecorder;
 }
@@ -36,6 +68,8 @@ function takeSource({ database }: { database?: string }): Source | undefined {
 }
 
 let unfinished = 0;
+/** The query that the driver is placing, between the `start` and `end` of its channel. */
+let placing: { message: QueryMessage; loan: Loan } | undefined;
 
 const LISTENERS: Readonly<Record<string, AnyFunction>> = {
   'tracing:postgres:query:start'(message: QueryMessage & { database?: string }) {
@@ -43,11 +77,22 @@ const LISTENERS: Readonly<Record<string, AnyFunction>> = {
     if (source === undefined || !isRecording()) return;
     running.set(message, { call: startStatement(source.database, message.query), source });
     unfinished++;
+    const loan = source.recorder.untimedLoan();
+    // Most queries are sent at once. One that is queued gets its time when it is granted.
+    loan.since = performance.now();
+    source.queries.loans.set(message, loan);
+    placing = { message, loan };
+  },
+
+  'tracing:postgres:query:end'() {
+    placing = undefined;
   },
 
   'tracing:postgres:query:asyncStart'(message: QueryMessage) {
     const { call, source } = running.get(message) ?? {};
     if (call === undefined || source === undefined) return;
+    source.queries.loans.get(message)?.fail(message.error);
+    source.queries.loans.delete(message);
     call.end(message.error);
     if (message.sent !== null) source.recorder.recordWait(message.sent - message.queued);
     else source.recorder.noteFailure(message.error);
@@ -55,9 +100,16 @@ const LISTENERS: Readonly<Record<string, AnyFunction>> = {
     unsubscribeIfIdle();
   },
 
-  'postgres:pool'(message: { event: string; database?: string; waited: number }) {
+  'postgres:pool'(message: { event: string; database?: string; connection: number | null; waited: number }) {
     const source = takeSource(message);
-    if (message.event === 'lease' && observations.hasHandlers) source?.recorder.recordWait(message.waited);
+    if (source === undefined) return;
+    const { event, connection } = message;
+    if (event === 'wait' && placing && source.recorder.isFull(-1)) queueUntilSent(placing.message, placing.loan);
+    else if (event === 'release') source.queries.leased.delete(connection);
+    else if (event === 'lease') {
+      source.queries.leased.add(connection);
+      if (observations.hasHandlers) source.recorder.recordWait(message.waited);
+    }
   },
 };
 
@@ -70,8 +122,7 @@ function unsubscribeIfIdle(): void {
 }
 
 /** Observes an instance of Postgres.js 4, which is known by its options. */
-export function observeChannels(options: { database?: string }, database: SqlDatabase, recorder: PoolRecorder): Undo[] {
-  const source = { database, recorder };
+export function observeChannels(options: { database?: string }, source: Source): Undo[] {
   let value = options.database;
   Object.defineProperty(options, 'database', {
     get() {

@@ -2,8 +2,9 @@ import { requireOption, wrapMethod } from '../../../integration';
 import type { PoolState } from '../conventions/meters';
 import { attachTo, checkOptions, type DatabaseOptions, hasMethods, kindOf, type Undo } from '../recording/attachments';
 import type { AnyFunction } from '../recording/call';
-import { PoolRecorder, poolNameOf } from '../recording/pools';
-import { observeChannels } from './postgres-channels';
+import { type Loan, PoolRecorder, poolNameOf } from '../recording/pools';
+import { observeChannels, Queries } from './postgres-channels';
+import { observeLeases } from './postgres-leases';
 import { observeQueryObjects, type Sql } from './postgres-queries';
 import type { SqlDatabase } from './statements';
 
@@ -28,14 +29,22 @@ function observeInstance(sql: Instance, name: string | undefined): Undo[] {
   const server = path ? { address: path, port: undefined } : { address: host[0], port: Number(port[0]) || undefined };
   const database: SqlDatabase = { system: 'postgresql', namespace: namespace || undefined, ...server };
   if (sql.stats === undefined) return observeQueryObjects(sql, database);
-  const recorder = new PoolRecorder('postgresql', name ?? poolNameOf(database), () => stateOf(sql));
+  const leases = new Set<Loan>();
+  const queries = new Queries();
+  const holders = () => [...leases, ...queries.holders()];
+  const recorder = new PoolRecorder('postgresql', name ?? poolNameOf(database), () => stateOf(sql), holders);
   // An instance that has ended does not say so, and its maximum would add to that of its successor.
   const endGauges = (end: AnyFunction): AnyFunction =>
     function (...args) {
       recorder.undo();
       return end.apply(this, args);
     };
-  return [recorder.undo, wrapMethod(sql, 'end', endGauges), ...observeChannels(sql.options, database, recorder)];
+  return [
+    recorder.undo,
+    wrapMethod(sql, 'end', endGauges),
+    ...observeLeases(sql, recorder, leases),
+    ...observeChannels(sql.options, { database, recorder, queries }),
+  ];
 }
 
 /**

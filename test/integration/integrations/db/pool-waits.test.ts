@@ -1,0 +1,212 @@
+// One contract for the waits and holders of every pool that is observed.
+import assert from 'node:assert/strict';
+import { after, before, describe, type TestContext, test } from 'node:test';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { meters, observe } from 'otel-observation';
+import { observeKnex, observeMongo, observeMysql, observePg, observePostgres, observeRedis } from 'otel-observation/db';
+import { manage, sectionOf, stopClock, textOf } from '../../../actuator/harness';
+import { startMariaDb } from '../../../support/servers/mariadb';
+import { startMongoDb } from '../../../support/servers/mongodb';
+import { startPostgres } from '../../../support/servers/postgres';
+import { startRedis } from '../../../support/servers/redis';
+import type { Server } from '../../../support/servers/server';
+import { CURRENT, capture, countOf, POOL_NAME, SETS, type Untyped, until } from './harness';
+
+const WAIT = 'db.client.connection.wait';
+const NAMED = { name: 'main' };
+
+let postgres: Server;
+let mysql: Server;
+let mongo: Server;
+let redis: Server;
+before(async () => {
+  [postgres, mysql, mongo, redis] = await Promise.all([startPostgres(), startMariaDb(), startMongoDb(), startRedis()]);
+});
+after(() => Promise.all([postgres, mysql, mongo, redis].map((server) => server.stop())));
+
+/** An observed pool of one connection. */
+interface Pool {
+  /** Takes the connection, and gives the function that releases it. */
+  hold(): Promise<() => unknown>;
+  query(): PromiseLike<unknown>;
+  close(): unknown;
+}
+
+/** For a pool that lends its connection for as long as a function runs. */
+function holdDuring(lend: (work: () => Promise<void>) => Promise<unknown>): Promise<() => unknown> {
+  return new Promise((held, failed) => {
+    const lent: Promise<unknown> = lend(() => new Promise((end) => held(() => Promise.all([end(), lent]))));
+    lent.catch(failed);
+  });
+}
+
+async function releaseOf(taking: Promise<Untyped>): Promise<() => unknown> {
+  const connection = await taking;
+  return () => connection.release();
+}
+
+function postgresJs(require: NodeJS.Require, hold: (sql: Untyped) => ReturnType<Pool['hold']>): Pool {
+  const sql = require('postgres')(postgres.url, { max: 1 });
+  observePostgres(sql, NAMED);
+  return { hold: () => hold(sql), query: () => sql`SELECT 1`, close: () => sql.end({ timeout: 0 }) };
+}
+
+const POOLS: Record<string, (require: NodeJS.Require) => Pool | Promise<Pool>> = {
+  pg(require) {
+    const pool = new (require('pg').Pool)({ connectionString: postgres.url, max: 1 });
+    observePg(pool, NAMED);
+    return { hold: () => releaseOf(pool.connect()), query: () => pool.query('SELECT 1'), close: () => pool.end() };
+  },
+  mysql2(require) {
+    const pool = require('mysql2/promise').createPool({ uri: mysql.url, connectionLimit: 1 });
+    observeMysql(pool, NAMED);
+    const query = () => pool.query('SELECT 1');
+    return { hold: () => releaseOf(pool.getConnection()), query, close: () => pool.end() };
+  },
+  'postgres begin': (require) => postgresJs(require, (sql) => holdDuring((work) => sql.begin(work))),
+  'postgres reserve': (require) => postgresJs(require, (sql) => releaseOf(sql.reserve())),
+  knex(require) {
+    const knex = require('knex')({ client: 'pg', connection: postgres.url, pool: { min: 0, max: 1 } });
+    observeKnex(knex, NAMED);
+    const hold = () => holdDuring((work) => knex.transaction(work));
+    return { hold, query: () => knex.raw('SELECT 1'), close: () => knex.destroy() };
+  },
+  async mongodb(require) {
+    const client = new (require('mongodb').MongoClient)(mongo.url, { maxPoolSize: 1, directConnection: true });
+    observeMongo(client, NAMED);
+    await client.connect();
+    const [{ pool }] = client.topology.s.servers.values();
+    // No public call keeps a connection for as long as a test likes.
+    const hold = async () => {
+      const connection = await pool.checkOut({ timeoutContext: {} });
+      return () => pool.checkIn(connection);
+    };
+    return { hold, query: () => client.db('admin').command({ ping: 1 }), close: () => client.close() };
+  },
+  async redis(require) {
+    const pool = await require('redis').createClientPool({ url: redis.url }, { maximum: 1, acquireTimeout: 0 }).connect();
+    observeRedis(pool, NAMED);
+    const hold = () => holdDuring((work) => pool.execute(work));
+    return { hold, query: () => pool.get('key'), close: () => pool.destroy() };
+  },
+};
+
+function waiting(): number {
+  const timers = meters.findAll(`${WAIT}.active`, { [POOL_NAME]: 'main' });
+  return timers.reduce((sum, timer: Untyped) => sum + timer.active, 0);
+}
+
+/** Some pools take a connection back only after the caller has its result. */
+const turn = () => new Promise(setImmediate);
+
+for (const set of SETS) {
+  for (const [title, create] of Object.entries(POOLS)) {
+    // Postgres.js tells of its pool from version 4.
+    if (title.startsWith('postgres') && set !== CURRENT) continue;
+    const open = async (t: TestContext): Promise<Pool> => {
+      const pool = await create(set.require);
+      t.after(() => void pool.close());
+      return pool;
+    };
+
+    describe(`${title}, ${set === CURRENT ? 'current' : 'previous'}`, () => {
+      test('only a wait in the queue is a span under its caller and a running task, and it is timed once', async (t) => {
+        const captured = capture(t);
+        const pool = await open(t);
+        await observe('opens', () => pool.query());
+        await turn();
+        const release = await observe('holds', () => pool.hold());
+        const timed = countOf('db.client.connection.wait_time');
+        const callers = Promise.all([
+          observe('queries', () => pool.query()),
+          observe('borrows', async () => (await pool.hold())()),
+        ]);
+        await until(() => waiting() === 2);
+        await release();
+        await callers;
+        await turn();
+        await observe('finds it idle', () => pool.query());
+
+        const nameOf = (id?: string) => captured.spans.find((span) => span.spanContext().spanId === id)?.name;
+        const waits = captured.spans.filter(({ name }) => name === WAIT);
+        assert.deepEqual(waits.map((span) => nameOf(span.parentSpanContext?.spanId)).sort(), ['borrows', 'queries']);
+        assert.equal(waits[0]?.attributes[POOL_NAME], 'main');
+        assert.equal(waiting(), 0);
+        assert.equal(countOf(WAIT), 0);
+        // Postgres.js also times each statement of a transaction.
+        if (title !== 'postgres begin') assert.equal(countOf('db.client.connection.wait_time') - timed, 3);
+      });
+
+      test('the page names who holds an exhausted pool, and for how long, also after that has ended', async (t) => {
+        const { get } = await manage(t, { expose: ['ui'] });
+        const finding = async () => textOf(sectionOf(await get('/ui'), 'pool-0'));
+        const pool = await open(t);
+        await pool.query();
+        await turn();
+        const advance = stopClock(t);
+        let release = (): unknown => undefined;
+        let query: Promise<unknown> | undefined;
+        await observe('request', { attributes: { 'url.path': '/<b>' } }, () =>
+          observe('report', async () => {
+            release = await pool.hold();
+            query = observe('queries', () => pool.query());
+            await until(() => waiting() === 1);
+            advance(4000);
+            assert.equal(await finding(), 'Pool exhausted: main 1 connection in use, 1 waiting report 4 s in request /<b>');
+          }),
+        );
+        assert.match(await finding(), /report ended without releasing it 4 s/);
+        await release();
+        await query;
+        await turn();
+        assert.equal(await finding(), '');
+      });
+    });
+  }
+}
+
+test('a wait that times out fails its span, and is counted once', async (t) => {
+  const captured = capture(t);
+  const pool = new (CURRENT.require('pg').Pool)({ connectionString: postgres.url, max: 1 });
+  observePg(pool, NAMED);
+  const client = await pool.connect();
+  pool.options.connectionTimeoutMillis = 1;
+  await assert.rejects(pool.connect(), /timeout/);
+  client.release();
+  await pool.end();
+  assert.deepEqual(
+    captured.spans.map(({ name, attributes }) => [name, attributes['error.type']]),
+    [[WAIT, 'Error']],
+  );
+  assert.deepEqual([waiting(), countOf('db.client.connection.timeouts')], [0, 1]);
+});
+
+test('a wait of mysql2 that outlasts a lost connection is one wait', async (t) => {
+  const captured = capture(t);
+  const pool = CURRENT.require('mysql2/promise').createPool({ uri: mysql.url, connectionLimit: 1 });
+  t.after(() => pool.end());
+  observeMysql(pool, NAMED);
+  const lost = await pool.getConnection();
+  const next = pool.getConnection();
+  lost.destroy();
+  (await next).release();
+  assert.deepEqual([captured.spans.length, countOf('db.client.connection.wait_time')], [1, 2]);
+});
+
+test('a leaked connection does not keep its request alive', async (t) => {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  await manage(t, { expose: ['ui'] });
+  const pool = new (CURRENT.require('pg').Pool)({ connectionString: postgres.url, max: 1, idleTimeoutMillis: 0 });
+  observePg(pool, NAMED);
+  // A socket keeps the context that it was opened in.
+  await pool.query('SELECT 1');
+  const request = new WeakRef({});
+  const client: Untyped = await observe('request', { data: request.deref() }, () => pool.connect());
+  t.after(() => Promise.all([client.release(), pool.end()]));
+  await until(() => {
+    collect();
+    return request.deref() === undefined;
+  });
+});
