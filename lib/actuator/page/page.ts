@@ -12,9 +12,10 @@ import type { RunningObservations } from '../recording/running';
 import { STEP_SECONDS, STEPS_KEPT } from '../recording/timeline';
 import type { TraceRecorder } from '../recording/traces';
 import { drillDown } from './drill-down';
-import { Html, html } from './html';
+import { type Content, Html, html } from './html';
 import { overview } from './overview';
 import { overviewsPanel } from './overviews-panel';
+import { exhaustedPools } from './pools-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
 import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
@@ -54,7 +55,7 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   return { view, now, period: activity.periodAt(now), activity, traces, running: chosen };
 }
 
-function* render(scene: Scene, service: string, overviews: Html | undefined): Work<Html> {
+function* render(scene: Scene, service: string, overviews: Html | undefined, pools: Content): Work<Html> {
   // These two go first: what they show may change whenever the rest lets the event loop turn.
   const traces = tracesPanel(scene);
   const running = runningPanel(scene);
@@ -78,7 +79,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined): Wo
     <button id="pause" type="button" hidden>Pause</button>
   </header>
   <main tabindex="-1" data-live>
-    <div class="column">${figures}${overviews}${traces}</div>
+    <div class="column">${pools}${figures}${overviews}${traces}</div>
     <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
@@ -101,7 +102,8 @@ export function pageEndpoint(telemetry: Telemetry, recorders: Recorders): Endpoi
       service ??= String(telemetry.resource.attributes['service.name'] ?? 'Observations');
       const view = new View(query);
       const overviews = view.name === undefined ? await readOverviews() : undefined;
-      const page = await runInSlices(render(sceneOf(recorders, view), service, overviews));
+      const scene = sceneOf(recorders, view);
+      const page = await runInSlices(render(scene, service, overviews, exhaustedPools(scene, recorders.running)));
       return { status: 200, headers, body: page.markup };
     },
   };

@@ -4,7 +4,7 @@ import type { RunningObservations } from '../recording/running';
 import { targetOf } from '../recording/target';
 import { breakable, counted, duration, tagChips, whole } from './format';
 import { type Content, type Html, html } from './html';
-import { type Scene } from './scene';
+import type { Scene } from './scene';
 
 const MOST_POOLS = 10;
 const MOST_HOLDERS = 20;

@@ -82,13 +82,13 @@ function observeLoans(pool: Pool, recorder: PoolRecorder): Undo {
   const observeCheckOut = (checkOut: AnyFunction): AnyFunction =>
     function (...args) {
       const mustQueue = recorder.isFull(pool.pendingConnectionCount);
-      const lending = checkOut.apply(this, args);
+      const lending: Promise<Connection> = checkOut.apply(this, args);
       if (!observations.hasHandlers || !isPromise(lending)) return lending;
       const loan = recorder.untimedLoan();
       if (mustQueue) loan.queue();
       // The driver awaits this promise after us, and handles its rejection.
       lending.then(
-        (connection) => loan.grant(connection as Connection),
+        (connection) => loan.grant(connection),
         (error) => loan.fail(error),
       );
       return lending;

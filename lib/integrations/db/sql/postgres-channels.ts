@@ -16,9 +16,9 @@ interface QueryMessage {
 
 /** The unfinished queries of one instance. */
 export class Queries {
-  readonly loans = new Map<QueryMessage, Loan>();
+  readonly loans: Map<QueryMessage, Loan> = new Map();
   /** The ids of the connections that `begin` or `reserve` holds. */
-  readonly leased = new Set<number | null>();
+  readonly leased: Set<number | null> = new Set();
 
   /** Several queries share a connection, and the one that was sent first holds up the others. */
   holders(): Holder[] {

@@ -17,6 +17,7 @@ export type Untyped = any;
 
 export const SECRET = 'hunter2secret';
 export const REQUESTS = 200;
+export const WAIT = 'db.client.connection.wait';
 export const POOL_NAME = 'db.client.connection.pool.name';
 
 /** The current major version of each library, and the one before. */
@@ -62,12 +63,12 @@ export function assertNoSecret({ spans }: Capture): void {
   assert.doesNotMatch(inspect(recorded, { depth: 9, maxStringLength: null, maxArrayLength: null }), new RegExp(SECRET));
 }
 
-/** Runs concurrent requests, and checks that each has exactly these spans beneath it, in its own trace. */
+/** Runs concurrent requests, and checks that each has exactly these spans beneath it, apart from waits. */
 export async function assertOwnChildren(captured: Capture, expected: string[], work: (id: number) => unknown) {
   const ids = Array.from({ length: REQUESTS }, (_, id) => id);
   const before = captured.spans.length;
   await Promise.all(ids.map((id) => observe('request', async () => work(id))));
-  const spans = captured.spans.slice(before);
+  const spans = captured.spans.slice(before).filter(({ name }) => name !== WAIT);
   const requests = spans.filter(({ name }) => name === 'request');
   assert.equal(requests.length, REQUESTS);
   assert.equal(spans.length, REQUESTS * (expected.length + 1));

@@ -11,9 +11,8 @@ import { startMongoDb } from '../../../support/servers/mongodb';
 import { startPostgres } from '../../../support/servers/postgres';
 import { startRedis } from '../../../support/servers/redis';
 import type { Server } from '../../../support/servers/server';
-import { CURRENT, capture, countOf, POOL_NAME, SETS, type Untyped, until } from './harness';
+import { CURRENT, capture, countOf, POOL_NAME, SETS, type Untyped, until, WAIT } from './harness';
 
-const WAIT = 'db.client.connection.wait';
 const NAMED = { name: 'main' };
 
 let postgres: Server;
@@ -47,7 +46,7 @@ async function releaseOf(taking: Promise<Untyped>): Promise<() => unknown> {
 }
 
 function postgresJs(require: NodeJS.Require, hold: (sql: Untyped) => ReturnType<Pool['hold']>): Pool {
-  const sql = require('postgres')(postgres.url, { max: 1 });
+  const sql = require('postgres').default(postgres.url, { max: 1 });
   observePostgres(sql, NAMED);
   return { hold: () => hold(sql), query: () => sql`SELECT 1`, close: () => sql.end({ timeout: 0 }) };
 }
@@ -85,7 +84,9 @@ const POOLS: Record<string, (require: NodeJS.Require) => Pool | Promise<Pool>> =
     return { hold, query: () => client.db('admin').command({ ping: 1 }), close: () => client.close() };
   },
   async redis(require) {
-    const pool = await require('redis').createClientPool({ url: redis.url }, { maximum: 1, acquireTimeout: 0 }).connect();
+    const pool = await require('redis')
+      .createClientPool({ url: redis.url }, { maximum: 1, acquireTimeout: 0 })
+      .connect();
     observeRedis(pool, NAMED);
     const hold = () => holdDuring((work) => pool.execute(work));
     return { hold, query: () => pool.get('key'), close: () => pool.destroy() };
@@ -153,7 +154,10 @@ for (const set of SETS) {
             query = observe('queries', () => pool.query());
             await until(() => waiting() === 1);
             advance(4000);
-            assert.equal(await finding(), 'Pool exhausted: main 1 connection in use, 1 waiting report 4 s in request /<b>');
+            assert.equal(
+              await finding(),
+              'Pool exhausted: main 1 connection in use, 1 waiting report 4 s in request /<b>',
+            );
           }),
         );
         assert.match(await finding(), /report ended without releasing it 4 s/);
