@@ -6,6 +6,7 @@ import { runInNewContext } from 'node:vm';
 import { meters, observe } from 'otel-observation';
 import { observeKnex, observeMongo, observeMysql, observePg, observePostgres, observeRedis } from 'otel-observation/db';
 import { manage, sectionOf, stopClock, textOf } from '../../../actuator/harness';
+import { withDiscovery } from '../../../support/discovering';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import { startMongoDb } from '../../../support/servers/mongodb';
 import { startPostgres } from '../../../support/servers/postgres';
@@ -24,9 +25,14 @@ before(async () => {
 });
 after(() => Promise.all([postgres, mysql, mongo, redis].map((server) => server.stop())));
 
-/** An observed pool of one connection. */
+interface Given {
+  require: NodeJS.Require;
+  max: number;
+  attach(observer: (client: Untyped, options: typeof NAMED) => unknown, client: unknown): unknown;
+}
+
 interface Pool {
-  /** Takes the connection, and gives the function that releases it. */
+  /** Takes a connection, and gives the function that releases it. */
   hold(): Promise<() => unknown>;
   query(): PromiseLike<unknown>;
   close(): unknown;
@@ -45,35 +51,35 @@ async function releaseOf(taking: Promise<Untyped>): Promise<() => unknown> {
   return () => connection.release();
 }
 
-function postgresJs(require: NodeJS.Require, hold: (sql: Untyped) => ReturnType<Pool['hold']>): Pool {
-  const sql = require('postgres').default(postgres.url, { max: 1 });
-  observePostgres(sql, NAMED);
+function postgresJs({ require, max, attach }: Given, hold: (sql: Untyped) => ReturnType<Pool['hold']>): Pool {
+  const sql = require('postgres').default(postgres.url, { max });
+  attach(observePostgres, sql);
   return { hold: () => hold(sql), query: () => sql`SELECT 1`, close: () => sql.end({ timeout: 0 }) };
 }
 
-const POOLS: Record<string, (require: NodeJS.Require) => Pool | Promise<Pool>> = {
-  pg(require) {
-    const pool = new (require('pg').Pool)({ connectionString: postgres.url, max: 1 });
-    observePg(pool, NAMED);
+const POOLS: Record<string, (given: Given) => Pool | Promise<Pool>> = {
+  pg({ require, max, attach }) {
+    const pool = new (require('pg').Pool)({ connectionString: postgres.url, max });
+    attach(observePg, pool);
     return { hold: () => releaseOf(pool.connect()), query: () => pool.query('SELECT 1'), close: () => pool.end() };
   },
-  mysql2(require) {
-    const pool = require('mysql2/promise').createPool({ uri: mysql.url, connectionLimit: 1 });
-    observeMysql(pool, NAMED);
+  mysql2({ require, max, attach }) {
+    const pool = require('mysql2/promise').createPool({ uri: mysql.url, connectionLimit: max });
+    attach(observeMysql, pool);
     const query = () => pool.query('SELECT 1');
     return { hold: () => releaseOf(pool.getConnection()), query, close: () => pool.end() };
   },
-  'postgres begin': (require) => postgresJs(require, (sql) => holdDuring((work) => sql.begin(work))),
-  'postgres reserve': (require) => postgresJs(require, (sql) => releaseOf(sql.reserve())),
-  knex(require) {
-    const knex = require('knex')({ client: 'pg', connection: postgres.url, pool: { min: 0, max: 1 } });
-    observeKnex(knex, NAMED);
+  'postgres begin': (given) => postgresJs(given, (sql) => holdDuring((work) => sql.begin(work))),
+  'postgres reserve': (given) => postgresJs(given, (sql) => releaseOf(sql.reserve())),
+  knex({ require, max, attach }) {
+    const knex = require('knex')({ client: 'pg', connection: postgres.url, pool: { min: 0, max } });
+    attach(observeKnex, knex);
     const hold = () => holdDuring((work) => knex.transaction(work));
     return { hold, query: () => knex.raw('SELECT 1'), close: () => knex.destroy() };
   },
-  async mongodb(require) {
-    const client = new (require('mongodb').MongoClient)(mongo.url, { maxPoolSize: 1, directConnection: true });
-    observeMongo(client, NAMED);
+  async mongodb({ require, max, attach }) {
+    const client = new (require('mongodb').MongoClient)(mongo.url, { maxPoolSize: max, directConnection: true });
+    attach(observeMongo, client);
     await client.connect();
     const [{ pool }] = client.topology.s.servers.values();
     // No public call keeps a connection for as long as a test likes.
@@ -83,30 +89,31 @@ const POOLS: Record<string, (require: NodeJS.Require) => Pool | Promise<Pool>> =
     };
     return { hold, query: () => client.db('admin').command({ ping: 1 }), close: () => client.close() };
   },
-  async redis(require) {
+  async redis({ require, max, attach }) {
     const pool = await require('redis')
-      .createClientPool({ url: redis.url }, { maximum: 1, acquireTimeout: 0 })
+      .createClientPool({ url: redis.url }, { maximum: max, acquireTimeout: 0 })
       .connect();
-    observeRedis(pool, NAMED);
+    attach(observeRedis, pool);
     const hold = () => holdDuring((work) => pool.execute(work));
     return { hold, query: () => pool.get('key'), close: () => pool.destroy() };
   },
 };
 
 function waiting(): number {
-  const timers = meters.findAll(`${WAIT}.active`, { [POOL_NAME]: 'main' });
+  const timers = meters.findAll(`${WAIT}.active`);
   return timers.reduce((sum, timer: Untyped) => sum + timer.active, 0);
 }
 
 /** Some pools take a connection back only after the caller has its result. */
 const turn = () => new Promise(setImmediate);
 
-for (const set of SETS) {
+function contract(set: typeof CURRENT, isDiscovered = false): void {
+  const attach: Given['attach'] = (observer, client) => isDiscovered || observer(client, NAMED);
   for (const [title, create] of Object.entries(POOLS)) {
     // Postgres.js tells of its pool from version 4.
     if (title.startsWith('postgres') && set !== CURRENT) continue;
-    const open = async (t: TestContext): Promise<Pool> => {
-      const pool = await create(set.require);
+    const open = async (t: TestContext, max = 1): Promise<Pool> => {
+      const pool = await create({ require: set.require, max, attach });
       t.after(() => void pool.close());
       return pool;
     };
@@ -132,13 +139,28 @@ for (const set of SETS) {
         const nameOf = (id?: string) => captured.spans.find((span) => span.spanContext().spanId === id)?.name;
         const waits = captured.spans.filter(({ name }) => name === WAIT);
         assert.deepEqual(waits.map((span) => nameOf(span.parentSpanContext?.spanId)).sort(), ['borrows', 'queries']);
-        assert.equal(waits[0]?.attributes[POOL_NAME], 'main');
+        assert.match(String(waits[0]?.attributes[POOL_NAME]), isDiscovered ? /^127|^redis$/ : /^main$/);
         assert.equal(waiting(), 0);
         assert.equal(countOf(WAIT), 0);
         // Postgres.js also times each statement of a transaction.
         if (title !== 'postgres begin') assert.equal(countOf('db.client.connection.wait_time') - timed, 3);
       });
 
+      test('of a burst, only those beyond the maximum wait', async (t) => {
+        const captured = capture(t);
+        const pool = await open(t, 3);
+        await pool.query();
+        await turn();
+        const releases: (() => unknown)[] = [];
+        const all = Promise.all([1, 2, 3, 4].map(async () => releases.push(await pool.hold())));
+        await until(() => releases.length === 3);
+        await releases[0]?.();
+        await all;
+        for (const release of releases.slice(1)) await release();
+        assert.equal(captured.spans.filter(({ name }) => name === WAIT).length, 1);
+      });
+
+      if (isDiscovered) return;
       test('the page names who holds an exhausted pool, and for how long, also after that has ended', async (t) => {
         const { get } = await manage(t, { expose: ['ui'] });
         const finding = async () => textOf(sectionOf(await get('/ui'), 'pool-0'));
@@ -169,6 +191,22 @@ for (const set of SETS) {
     });
   }
 }
+
+withDiscovery(['pg', 'mysql2', 'postgres', 'knex', 'mongodb', 'redis'], () => contract(CURRENT, true));
+for (const set of SETS) contract(set);
+
+test('a query of Postgres.js holds its connection while it runs', async (t) => {
+  const { get } = await manage(t, { expose: ['ui'] });
+  const connect = () => CURRENT.require('postgres').default(postgres.url, { max: 1 });
+  const [sql, other] = [connect(), connect()];
+  t.after(() => Promise.all([sql.end({ timeout: 0 }), other.end({ timeout: 0 })]));
+  observePostgres(sql, NAMED);
+  await other`SELECT pg_advisory_lock(1)`;
+  const blocked = observe('report', () => sql`SELECT pg_advisory_lock(1)`);
+  await until(async () => /1 connection in use, 0 waiting report/.test(textOf(sectionOf(await get('/ui'), 'pool-0'))));
+  await other`SELECT pg_advisory_unlock(1)`;
+  await blocked;
+});
 
 test('a wait that times out fails its span, and is counted once', async (t) => {
   const captured = capture(t);
