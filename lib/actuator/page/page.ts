@@ -12,13 +12,15 @@ import type { RunningObservations } from '../recording/running';
 import { STEP_SECONDS, STEPS_KEPT } from '../recording/timeline';
 import type { TraceRecorder } from '../recording/traces';
 import { drillDown } from './drill-down';
-import { type Content, Html, html } from './html';
+import { Html, html } from './html';
 import { overview } from './overview';
 import { overviewsPanel } from './overviews-panel';
 import { exhaustedPools } from './pools-panel';
+import { processPanel, samplingPanel } from './process-panel';
 import type { Scene } from './scene';
 import { SCRIPT } from './script';
 import { librariesPanel, runningPanel, warningsPanel } from './side-panels';
+import { stallsPanel } from './stalls-panel';
 import { STYLE } from './style';
 import { tracesPanel } from './traces-panel';
 import { View } from './view';
@@ -52,13 +54,14 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   const chosen = [...running].filter(
     ({ name, tags, startTime }) => startTime !== ownRequest?.startTime && view.includes(name, tags),
   );
-  return { view, now, period: activity.periodAt(now), activity, traces, running: chosen };
+  return { view, now, period: activity.periodAt(now), activity, traces, running: chosen, allRunning: running };
 }
 
-function* render(scene: Scene, service: string, overviews: Html | undefined, pools: Content): Work<Html> {
-  // These two go first: what they show may change whenever the rest lets the event loop turn.
+function* render(scene: Scene, service: string, overviews: Html | undefined, vitals: Html | undefined): Work<Html> {
+  // These go first: what they show may change whenever the rest lets the event loop turn.
   const traces = tracesPanel(scene);
   const running = runningPanel(scene);
+  const pools = exhaustedPools(scene);
   const { name } = scene.view;
   const hasWorkers = Object.keys(cluster.workers ?? {}).length > 0;
   const figures = yield* name === undefined ? overview(scene) : drillDown(scene, name);
@@ -80,7 +83,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined, poo
   </header>
   <main tabindex="-1" data-live>
     <div class="column">${pools}${figures}${overviews}${traces}</div>
-    <aside class="column">${running}${warningsPanel()}${librariesPanel()}</aside>
+    <aside class="column">${samplingPanel()}${vitals}${running}${stallsPanel(scene)}${warningsPanel()}${librariesPanel()}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
 </body>
@@ -102,8 +105,8 @@ export function pageEndpoint(telemetry: Telemetry, recorders: Recorders): Endpoi
       service ??= String(telemetry.resource.attributes['service.name'] ?? 'Observations');
       const view = new View(query);
       const overviews = view.name === undefined ? await readOverviews() : undefined;
-      const scene = sceneOf(recorders, view);
-      const page = await runInSlices(render(scene, service, overviews, exhaustedPools(scene, recorders.running)));
+      const vitals = await processPanel();
+      const page = await runInSlices(render(sceneOf(recorders, view), service, overviews, vitals));
       return { status: 200, headers, body: page.markup };
     },
   };

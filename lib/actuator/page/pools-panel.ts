@@ -58,10 +58,10 @@ function poolPanel(scene: Scene, pool: ListedPool, index: number, hasEnded: HasE
 }
 
 /** A finding for each pool that has no connection to lend, with who holds them, the longest first. */
-export function exhaustedPools(scene: Scene, running: RunningObservations): Content {
+export function exhaustedPools(scene: Scene): Content {
   const exhausted = pools.items().filter(isExhausted);
   if (exhausted.length === 0) return undefined;
-  const hasEnded = endedAmong(running);
+  const hasEnded = endedAmong(scene.allRunning);
   return exhausted
     .sort((a, b) => b.queued - a.queued)
     .slice(0, MOST_POOLS)
