@@ -25,8 +25,8 @@ export class View {
   readonly tags: readonly string[];
   readonly sort: Sort;
   readonly traces: Choice<'traces'>;
-  /** The serial number of the trace to draw. */
-  readonly trace: number | undefined;
+  /** The id of the trace to draw. */
+  readonly trace: string | undefined;
   /** Whether the reader chose the order. If not, a long list has the worst first. */
   readonly isSorted: boolean;
   /** The lists that are shown whole. */
@@ -44,7 +44,7 @@ export class View {
     this.opened = query.getAll('all').slice(0, 64);
     this.search = (query.get('find') ?? '').trim().toLowerCase();
     this.traces = CHOICES.traces.find((choice) => choice === query.get('traces')) ?? 'slowest';
-    this.trace = query.has('trace') ? Number(query.get('trace')) : undefined;
+    this.trace = query.get('trace') ?? undefined;
   }
 
   /** Whether an observation is among those chosen. */
