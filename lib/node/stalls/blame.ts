@@ -27,9 +27,24 @@ function shareOf(name: string, millis = 0): Share {
   return { name, millis, unseenMillis: 0, places: new Map(), span: undefined, traceId: undefined, hasEvent: false };
 }
 
-/** A loop is seen at several of its lines, and within the functions that it calls, so only the callers tell it apart. */
-function keyOf(stack: string): string {
-  return stack.slice(stack.indexOf('\n') + 1 || stack.length);
+function notePlace({ places }: Share, stack: string): void {
+  // A loop is seen at several of its lines, so only the top frame's function and its callers tell places apart.
+  const [top = '', ...callers] = stack.split('\n');
+  const key = [top.split(':', 1)[0], ...callers].join();
+  const sightings = places.get(key)?.sightings ?? 0;
+  if (sightings > 0 || places.size < MOST_PLACES) places.set(key, { stack, sightings: sightings + 1 });
+}
+
+/**
+ * Whether a late answer still shows whose call was holding the thread. V8 answers as the next function is entered, so
+ * only the frames beneath the top one were there before. If none of those is the application's, a new task has begun.
+ * A delay with neither work nor a synchronous call of Node's was a wait for the CPU, which is nobody's fault.
+ */
+export function isSameCall(stack: string, hasWorked: boolean): boolean {
+  const callers = stack.split('\n').filter((frame, index) => index > 0 && !frame.includes('at async '));
+  const isNodes = (frame: string): boolean => frame.includes('(node:') || frame.includes('at node:');
+  const isBusy = hasWorked || callers.some((frame) => isNodes(frame) && frame.includes('Sync '));
+  return isBusy && callers.some((frame) => !isNodes(frame) && !frame.includes('(<anonymous>)'));
 }
 
 /** Its times count from the last beat, and leave out those in which the loop was idle or the process stood still. */
@@ -44,23 +59,24 @@ export class Blame {
     this.pace = paceOf(thresholdMillis);
   }
 
-  /** Takes an answer that came in time. It vouches only for the time since the one before was due. */
-  see(time: number, observation: LiveObservation | undefined, stack: string): Share {
+  /**
+   * Takes an answer, which vouches for the time back to the one before unless some are missing in between. A late one
+   * comes with its delay in place of a stack.
+   */
+  see(time: number, observation: LiveObservation | undefined, seen: { stack: string } | { delay: number }): Share {
     const { last, shares } = this;
     const { lead, step, patience } = this.pace;
     const name = observation?.context.name ?? NONE;
     const share = shares.get(name) ?? shareOf(name);
     if (shares.size < MOST_SHARES) shares.set(name, share);
     const since = Math.max(0, time - (last?.time ?? 0));
-    const isUnbroken = since <= (last ? step : lead) + 2 * patience;
-    if (isUnbroken) share.millis += since;
-    else if (last?.share === share && last.observation === observation) {
+    const delay = 'delay' in seen ? seen.delay : 0;
+    const isUnbroken = since - delay <= (last ? step : lead) + 2 * patience;
+    if (isUnbroken || (last?.share === share && last.observation === observation)) {
       share.millis += since;
-      share.unseenMillis += since;
+      if (!isUnbroken || delay > 0) share.unseenMillis += since;
     }
-    const place = share.places.get(keyOf(stack)) ?? { stack, sightings: 0 };
-    place.sightings++;
-    if (share.places.size < MOST_PLACES) share.places.set(keyOf(stack), Object.assign(place, { stack }));
+    if ('stack' in seen) notePlace(share, seen.stack);
     share.span = observation?.context.span;
     share.traceId = observation?.traceId;
     this.last = { time, share, observation };
@@ -70,7 +86,7 @@ export class Blame {
   /** The stack that was seen most often, unless it was seen only once or more of the time went unseen. */
   stackOf({ places, millis, unseenMillis }: Share): string | undefined {
     const [most] = [...places.values()].sort((a, b) => b.sightings - a.sightings);
-    return most !== undefined && most.sightings > 1 && unseenMillis <= millis / 2 ? most.stack : undefined;
+    return most !== undefined && most.sightings > 1 && unseenMillis <= millis / 2 ? most.stack || undefined : undefined;
   }
 
   /** The stalls of a silence that has ended. What no name accounts for is one more, if it is long enough. */

@@ -12,6 +12,8 @@ const CELLS = {
   /** 1 while the watching thread has a session of the inspector. */
   isConnected: 4,
   noteBytes: 5,
+  /** The CPU time of the process at the last question. */
+  cpuWhenAsked: 6,
 } as const;
 const HEAD_BYTES = 8 * Object.keys(CELLS).length;
 const NOTE_BYTES = 8192;
@@ -33,6 +35,11 @@ export function paceOf(thresholdMillis: number): Record<'beat' | 'lead' | 'step'
   const beat = Math.min(Math.max(thresholdMillis / 4, 5), 100);
   const step = Math.min(Math.max(thresholdMillis / 8, 5), 100);
   return { beat, lead: Math.max(Math.min(thresholdMillis * 0.6, 500), 2 * beat), step, patience: Math.max(step, 25) };
+}
+
+export function cpuMillis(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
 }
 
 export class Board {

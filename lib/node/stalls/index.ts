@@ -10,8 +10,8 @@ import { warn } from '../../base/warnings';
 import { contextManager } from '../../context/active';
 import { meters } from '../../meters/global';
 import { observationIn } from '../../observation/observation';
-import { Blame, NONE, type Share } from './blame';
-import { Board, paceOf, type ThreadData } from './board';
+import { Blame, isSameCall, NONE, type Share, UNKNOWN } from './blame';
+import { Board, cpuMillis, paceOf, type ThreadData } from './board';
 import { THREAD_SOURCE } from './thread-source';
 import type { Stall, StallWatching } from './types';
 
@@ -77,18 +77,25 @@ class StallWatch implements StallWatching {
     try {
       board.note = '';
       if (this.isDebugged()) this.ignoreSilence();
-      // Native code is not interrupted. What runs when it has returned may have nothing to do with it.
-      if (this.beaten === undefined || now - board.get('askedAt') > paceOf(this.thresholdMillis).patience) return;
+      if (this.beaten === undefined) return;
       const current = observationIn(contextManager().active());
       // A timer or a pooled connection keeps the context of an observation that has long stopped.
       const running = current?.context.duration === undefined ? current : undefined;
+      const frames = stackBeneath(this.answer);
+      const askedAt = board.get('askedAt');
+      const delay = now - askedAt;
+      // Native code is not interrupted. What runs when it has returned may have nothing to do with it.
+      const isLate = delay > paceOf(this.thresholdMillis).patience;
+      const hasWorked = cpuMillis() - board.get('cpuWhenAsked') > delay / 4;
+      if (isLate && !(running && running.context.startTime < askedAt && isSameCall(frames, hasWorked))) return;
       this.blame ??= new Blame(this.thresholdMillis);
-      const share = this.blame.see(this.busyMillis(now), running, stackBeneath(this.answer));
+      const share = this.blame.see(this.busyMillis(now), running, isLate ? { delay } : { stack: frames });
       const stack = this.blame.stackOf(share);
       const where = share.name === NONE ? 'outside any observation' : `in ${JSON.stringify(share.name)}`;
       board.note = `, ${where}${stack ? `:\n${stack}` : ', at an unknown place.'}`;
       // The span may well have ended by the next beat.
-      if (stack && share.millis >= this.thresholdMillis) this.addEvent(share, stack);
+      if ((stack || delay > this.thresholdMillis / 4) && share.millis >= this.thresholdMillis)
+        this.addEvent(share, stack);
     } finally {
       board.set('askedAt', 0);
     }
@@ -129,7 +136,7 @@ class StallWatch implements StallWatching {
   private addEvent(share: Share, stack: string | undefined): void {
     if (share.hasEvent || !share.span?.isRecording()) return;
     share.hasEvent = true;
-    share.span.addEvent(NAME, stack ? { 'code.stacktrace': stack } : {});
+    share.span.addEvent(NAME, stack ? { 'code.stacktrace': stack } : { 'event_loop.stall.place': UNKNOWN });
   }
 
   private settle(now: number): void {

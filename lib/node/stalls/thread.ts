@@ -1,7 +1,7 @@
 // The program of the thread that watches the heartbeat. The build turns it into the text in `thread-source.ts`.
 import { writeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
-import { Board, paceOf, type ThreadData } from './board';
+import { Board, cpuMillis, paceOf, type ThreadData } from './board';
 
 const { memory, thresholdMillis, origin, answerer } = workerData as ThreadData;
 const board = new Board(memory);
@@ -32,6 +32,7 @@ function ask(beatAt: number): void {
   try {
     if (board.get('beatAt') !== beatAt) return;
     session.connectToMainThread();
+    board.set('cpuWhenAsked', cpuMillis());
     board.set('askedAt', now());
     session.post('Runtime.evaluate', { expression: `void ${answerer}()`, silent: true });
     session.disconnect();

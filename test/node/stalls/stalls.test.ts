@@ -12,7 +12,7 @@ const PRELUDE = `
   const say = (text) => require('node:fs').writeSync(1, text + '\\n');
   function spin(millis) { for (const end = Date.now() + millis; Date.now() < end; ); }
   const events = {};
-  const onEnd = (span) => span.events.forEach((event) => (events[span.name] = event.attributes['code.stacktrace']));
+  const onEnd = (span) => span.events.forEach((event) => (events[span.name] = event.attributes['code.stacktrace'] ?? event.attributes));
   const spanProcessors = [{ onStart() {}, onEnd, async forceFlush() {}, async shutdown() {} }];
   const start = async (options) => { const telemetry = await setup({ stalls: true, spanProcessors, ...options }); await sleep(500); return telemetry; };
   async function tell(telemetry, more) {
@@ -71,6 +71,20 @@ describe('stalls', { concurrency: 3 }, () => {
     assert.ok(seconds.unknown > 0.5, JSON.stringify(seconds));
     assert.equal(seconds.next, undefined);
     assert.deepEqual(events, {});
+  });
+
+  test('a native call goes to its observation without a stack, and not to one that waited', async () => {
+    const { seconds, events } = await resultOf(
+      launch(`const telemetry = await start();
+        const waiting = observe('waiting', async () => { await null; spin(40); });
+        observe('shell', () => require('node:child_process').execFileSync('sleep', ['1']));
+        await waiting;
+        await tell(telemetry);`),
+    );
+    // On a loaded machine, the first question may be asked too late to vouch for the start.
+    assert.ok((seconds.shell ?? seconds.unknown) > 0.5, JSON.stringify(seconds));
+    assert.equal(seconds.waiting, undefined);
+    assert.deepEqual(events, seconds.shell ? { shell: { 'event_loop.stall.place': 'unknown' } } : {});
   });
 
   test('an observation that has stopped is not blamed for what it left behind', async () => {
