@@ -3,7 +3,7 @@ import type { Stall } from '../../node/stalls/types';
 import { ago, breakable, duration } from './format';
 import { type Content, type Html, html } from './html';
 import type { Scene } from './scene';
-import { panel } from './side-panels';
+import { listPanel } from './side-panels';
 
 const LABELS = new Map([
   ['none', 'Outside any observation'],
@@ -26,8 +26,16 @@ function item({ observation, seconds, time, stack, traceId }: Stall): Html {
 export function stallsPanel({ view }: Scene): Content {
   const watch = sharedIfMade('stalls')?.watch;
   if (watch === undefined) return undefined;
-  const items = watch.recent.filter(({ observation }) => (view.name ?? observation) === observation).map(item);
+  const items = watch.recent.filter(({ observation }) => (view.name ?? observation) === observation);
   if (view.name !== undefined && items.length === 0) return undefined;
   const whenEmpty = `Nothing has blocked the event loop for ${duration(watch.thresholdMillis / 1000)}.`;
-  return panel('stalls', 'Recent stalls', items.length, items, whenEmpty);
+  return listPanel(view, {
+    id: 'stalls',
+    title: 'Recent stalls',
+    noun: 'stall',
+    items,
+    textsOf: ({ observation, stack }) => [observation, stack],
+    draw: item,
+    whenEmpty,
+  });
 }
