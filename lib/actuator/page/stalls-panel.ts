@@ -14,7 +14,7 @@ function item({ observation, seconds, time, stack, traceId }: Stall): Html {
   const [top, ...callers] = stack?.split('\n').map((frame) => frame.trim()) ?? [];
   const place = top
     ? html`<details><summary><code>${breakable(top)}</code></summary>${callers.map((frame) => html`<p class="dim"><code>${breakable(frame)}</code></p>`)}</details>`
-    : html`<p>The place is unknown. It may be native code, such as a synchronous call of Node's or a garbage collection.</p>`;
+    : html`<p>The place is unknown. It may be native code, such as a synchronous call of Node's or a garbage collection, or a wait for the CPU.</p>`;
   return html`<li data-key="${time} ${observation}">
     <p class="spread">${LABELS.get(observation) ?? breakable(observation)} <span class="number">${duration(seconds)}</span></p>
     ${place}
