@@ -51,6 +51,7 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   const now = observations.time.now();
   const ownRequest = currentRequest()?.context;
   if (ownRequest !== undefined) markAsPageRequest(ownRequest);
+  traces.hideCurrentRequest();
   const all = running
     .current(now - STEPS_KEPT * STEP_SECONDS * 1000)
     .filter(({ startTime }) => startTime !== ownRequest?.startTime);
