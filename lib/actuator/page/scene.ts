@@ -1,5 +1,5 @@
 import type { Activity, Period } from '../recording/activity';
-import type { Running } from '../recording/running';
+import type { HasEnded, Running } from '../recording/running';
 import type { Trace } from '../recording/trace';
 import type { TraceRecorder } from '../recording/traces';
 import type { View } from './view';
@@ -14,6 +14,7 @@ export interface Scene {
   readonly traces: TraceRecorder;
   /** Those among the chosen observations, the oldest first. */
   readonly running: readonly Running[];
+  readonly hasEnded: HasEnded;
   /** How many others of the chosen name are running that lack a chosen tag so far. */
   readonly undecided: number;
 }

@@ -34,6 +34,8 @@ interface OpenExchange {
   isEndless?(): boolean;
 }
 
+export type HasEnded = (observation: Pick<Running, 'name' | 'startTime'>) => boolean;
+
 interface Entry extends Running {
   tags: TagSet;
   isMeantToLast: boolean;
@@ -68,6 +70,8 @@ export class RunningObservations implements ObservationHandler<Entry> {
   size = 0;
   /** How many were let go to stay within `limits.runningTasks`. */
   abandoned = 0;
+  /** Those that started before this time are not listed. */
+  private readonly since: number = observations.time.now();
   private oldest: Entry | undefined = undefined;
   private newest: Entry | undefined = undefined;
   /** Those that go next, the first of them at the end. */
@@ -132,6 +136,14 @@ export class RunningObservations implements ObservationHandler<Entry> {
       entry.clientLeftAt = context.endTime;
       if (this.unanswered.push(entry) > MOST_UNANSWERED) this.unanswered.shift();
     } else entry.exchange = undefined;
+  }
+
+  /** Tells whether an observation has ended, given those at work. One that this list may have missed never has. */
+  endedApartFrom(atWork: readonly Running[]): HasEnded {
+    return ({ name, startTime }) =>
+      this.abandoned === 0 &&
+      startTime >= this.since &&
+      !atWork.some((each) => each.startTime === startTime && each.name === clip(name));
   }
 
   private abandonOne(): void {
