@@ -116,10 +116,10 @@ th[aria-sort='descending'] a::before { content: '↓ '; }
 .trace-list a:hover, summary:hover { background: var(--inset); }
 .trace-list a[aria-current='true'] { background: var(--chosen); box-shadow: inset 3px 0 var(--blue); }
 .waterfall { flex: 1; padding-top: 6px; }
-summary, .ruler { display: grid; grid-template-columns: minmax(0, 1fr) minmax(0, 1fr) 64px; align-items: center; gap: 10px; padding: 5px 16px; }
+:where(.waterfall) summary, .ruler { display: grid; grid-template-columns: minmax(0, 1fr) minmax(0, 1fr) 64px; align-items: center; gap: 10px; padding: 5px 16px; }
 summary { cursor: pointer; }
 summary:focus-visible { outline-offset: -2px; }
-summary::-webkit-details-marker { display: none; }
+.waterfall summary::-webkit-details-marker { display: none; }
 .step { display: flex; align-items: center; gap: 6px; }
 .step .badge { flex: none; }
 .step::before { content: ''; flex: none; border: 4px solid transparent; border-right: 0; border-left: 5px solid var(--dim); }
