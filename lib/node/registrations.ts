@@ -39,7 +39,7 @@ function* recording(options: SetupOptions, { meterProvider, tracing, loggerProvi
   yield registerGlobals(meterProvider, tracing?.provider);
   if (loggerProvider) yield loggerProvider.register();
   if (options.runtimeMetrics !== false) yield addRuntimeMetrics();
-  if (tracing) yield tracing.steering.connect();
+  if (tracing) yield tracing.obeySamplingChanges();
   if (options.stalls) {
     const { watchStalls } = require('./stalls') as typeof import('./stalls');
     yield watchStalls(options.stalls === true ? undefined : options.stalls.thresholdMillis);

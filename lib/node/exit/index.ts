@@ -36,7 +36,7 @@ async function prepare(leftovers: Leftovers): Promise<void> {
 }
 
 /** Returns the undo of what has to outlast the call of `shutdown`. */
-function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushable[]): () => void {
+function watchSignals(life: Life, leftovers: Leftovers, others: () => readonly Flushable[]): () => void {
   const { destinations, totalMillis } = leftovers;
   // With no deadline, whose timer would keep the process alive.
   const drain = (): unknown => destinations.map((destination) => destination.drain(totalMillis).catch(ignore));
@@ -50,14 +50,14 @@ function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushab
     stopExpectingKill ??= beforeOwnKill(flushIfFatal);
   };
   const flush = (): void => {
-    void finishAll(others, 'drain', totalMillis);
+    void finishAll(others(), 'drain', totalMillis);
     drainSoon();
   };
   const end = async (signal: NodeJS.Signals): Promise<void> => {
     // From here on, a second signal ends the process at once.
     stopListening();
     drainSoon();
-    await finishAll(others, 'close', totalMillis);
+    await finishAll(others(), 'close', totalMillis);
     await withDeadline(prepare(leftovers), HEADERS_MILLIS).catch(ignore);
     // A tick comes after all promises that can settle now, and before any timer or I/O of the application.
     process.nextTick(() => {
@@ -81,19 +81,20 @@ function watchSignals(life: Life, leftovers: Leftovers, others: readonly Flushab
 export function watchEndings(life: Life, { tracing, cluster }: Providers): () => void {
   const { flushOnExit = true, shutdownOn, flushTimeoutMillis } = life.options;
   const destinations = life.flushables.filter(isSentAtExit);
-  const others = life.flushables.filter((flushable) => !isSentAtExit(flushable));
+  // Asked each time, since a change of sampling adds one.
+  const others = (): Flushable[] => life.flushables.filter((flushable) => !isSentAtExit(flushable));
   const totalMillis = deadlineOf(undefined, flushTimeoutMillis);
   const leftovers: Leftovers = { destinations, tracing, totalMillis, prepared: new Map(), waitedMillis: 0 };
   // A worker process runs out of work only once its primary is out of reach, and a thread reports by itself.
-  const exporters = others.filter((flushable) => flushable !== cluster?.uplink);
+  const exporters = (): Flushable[] => others().filter((flushable) => flushable !== cluster?.uplink);
   const flushDrained = async (isAlone: boolean): Promise<boolean> => {
     // Waiting makes Node emit `beforeExit` again, which the application's own listeners would notice.
     const answered = isAlone && destinations.length > 0 ? async () => loadLastFlush().awaitAnswers(leftovers) : ignore;
     const ours = Promise.all([prepare(leftovers), answered()]).catch(ignore);
-    const [failures] = await Promise.all([finishAll(exporters, 'exit', totalMillis), ours]);
+    const [failures] = await Promise.all([finishAll(exporters(), 'exit', totalMillis), ours]);
     return failures.length === 0;
   };
-  if (flushOnExit && destinations.length + exporters.length > 0)
+  if (flushOnExit && destinations.length + exporters().length > 0)
     life.onShutdown(whenDrained(flushDrained, Boolean(shutdownOn?.length)));
   const undos = [whenJestFileEnds(() => life.release())];
   if (shutdownOn) undos.push(watchSignals(life, leftovers, others));

@@ -13,10 +13,10 @@ import { matches, mayMatch } from './rules';
 
 /** Where ended spans go. */
 export interface Outlets {
-  /** To all processors. */
-  pass(span: ReadableSpan): void;
+  /** The application's. */
   readonly own: readonly SpanProcessor[];
   readonly keepers: readonly SpanProcessor[];
+  readonly exporting: readonly SpanProcessor[];
 }
 
 const MOST_BYTES = 8 * 2 ** 20;
@@ -71,6 +71,7 @@ function noteOnParent({ outerContext }: ObservationContext): void {
 
 export class Muter {
   private readonly outlets: Outlets;
+  private readonly all: readonly SpanProcessor[];
   private rules: readonly MuteRule[] = [];
   private counts: readonly MuteCount[] = [];
   private readonly undos: (() => void)[] = [];
@@ -81,6 +82,7 @@ export class Muter {
 
   constructor(outlets: Outlets) {
     this.outlets = outlets;
+    this.all = [...outlets.own, ...outlets.keepers, ...outlets.exporting];
   }
 
   use(rules: readonly MuteRule[], counts: readonly MuteCount[]): void {
@@ -182,7 +184,7 @@ export class Muter {
 
   private route(span: ReadableSpan): void {
     const watch = watchOf(span);
-    if (watch === undefined) this.outlets.pass(span);
+    if (watch === undefined) for (const processor of this.all) processor.onEnd(span);
     else if (this.isMuted(span)) this.drop(span);
     else this.hold(watch, span);
   }
@@ -199,7 +201,8 @@ export class Muter {
     watch.bytes += bytes;
     this.bytes += bytes;
     this.holding.add(watch);
-    this.timer ??= this.sweepSoon();
+    if (this.rules.length === 0) this.release(watch);
+    else this.timer ??= this.sweepSoon();
     for (const oldest of this.holding) {
       if (this.bytes <= MOST_BYTES) return;
       this.release(oldest);

@@ -5,7 +5,7 @@ import { isSentAtExit } from '../../export/exit/support';
 import type { Flushable } from '../../export/flush';
 import type { ExportingSpanProcessor } from '../../export/span-processor';
 import type { SetupOptions } from '../options';
-import { Steering } from '../sampling/steering';
+import { obeyChanges, replaceable, replaceableEnd } from '../sampling/steering';
 import { heedingCallers } from './caller-decisions';
 import { ignoresAttributes, LateAttributes } from './late-attributes';
 import { RunningSpans } from './running-spans';
@@ -20,7 +20,8 @@ export interface Tracing {
   readonly flushables: readonly Flushable[];
   /** Kept only if the flush at exit can send them. */
   readonly running: RunningSpans | undefined;
-  readonly steering: Steering;
+  /** Returns the undo. */
+  obeySamplingChanges(): () => void;
   droppedSpans(): number;
 }
 
@@ -42,10 +43,10 @@ export function createTracing(
   { spans: exporting }: { spans: readonly ExportingSpanProcessor[] },
 ): Tracing {
   const { spanProcessors = [], keepTraces } = options;
-  const steering = new Steering();
-  const sampler = heedingCallers(steering.around(options.sampler ?? samplerOfVariables()));
-  const unmuted = exporting.map((processor) => steering.unlessMuted(processor));
-  const keeper = keepTraces ? new TraceKeeper(keepTraces === true ? { failed: true } : keepTraces, unmuted) : undefined;
+  const given = replaceable(options.sampler ?? samplerOfVariables());
+  const sampler = heedingCallers(given);
+  const kept = exporting.map(replaceableEnd);
+  const keeper = keepTraces ? new TraceKeeper(keepTraces === true ? { failed: true } : keepTraces, kept) : undefined;
   const keepers = keeper ? [keeper] : [];
   const late = new LateAttributes();
   const isFlushed = options.flushOnExit !== false || options.shutdownOn !== undefined;
@@ -55,14 +56,14 @@ export function createTracing(
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...(running ? [running] : []), steering.before(spanProcessors, keepers, exporting)],
+    spanProcessors: [late, ...(running ? [running] : []), ...spanProcessors, ...keepers, ...exporting],
   });
   return {
     provider,
     handlerProvider: ignoresAttributes(options.sampler) ? late.providerOver(provider) : provider,
-    flushables: [steering, ...spanProcessors.map(flushableOf), ...keepers, ...exporting],
+    flushables: [...spanProcessors.map(flushableOf), ...keepers, ...exporting],
     running,
-    steering,
+    obeySamplingChanges: () => obeyChanges({ sampler: given, provider, kept, own: spanProcessors, keepers, exporting }),
     droppedSpans: () => [...keepers, ...exporting].reduce((sum, { dropped }) => sum + dropped, 0),
   };
 }

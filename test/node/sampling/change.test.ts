@@ -7,7 +7,8 @@ import { currentObservation, observe } from 'otel-observation';
 import { observeExpress } from 'otel-observation/http';
 import type { SetupOptions } from 'otel-observation/node';
 import { manage, sectionOf, serve, textOf, write } from '../../actuator/harness';
-import { scraped } from '../../support/telemetry';
+import { runNode } from '../../support/process';
+import { receiver, scraped } from '../../support/telemetry';
 import { type Remote, spawnPrimary } from '../cluster/remote';
 
 const DELETE = { ...write(undefined), method: 'DELETE' };
@@ -185,3 +186,19 @@ test('a change that one worker takes reaches the others, their threads and later
   await send(primary, DELETE);
   await Promise.all(all.map(untilSampling(true)));
 });
+
+for (const ending of ['', 'process.exit()']) {
+  test(`spans that wait beneath an unfinished observation are sent when the process ends by ${ending || 'itself'}`, async (t) => {
+    const collector = await receiver(t);
+    const source = `const { observe, startObservation } = require('otel-observation');
+      require('otel-observation/node').setup({ otlp: { url: '${collector.url}' } }).then(async (telemetry) => {
+        const body = ${JSON.stringify(write({ mute: [{ name: 'job', tags: { empty: true } }], forSeconds: 600 }))};
+        const { status } = await require('otel-observation/actuator').actuator(telemetry, { expose: '*', authorize: () => true })
+          .fetch(new Request('http://localhost/actuator/sampling', body));
+        startObservation('job').run(() => observe('step', () => console.log(status)));
+        ${ending}
+      });`;
+    assert.equal((await runNode(['-e', source])).stdout, '200\n');
+    assert.deepEqual(collector.spans.map(({ name }) => name).sort(), ['job', 'step']);
+  });
+}
