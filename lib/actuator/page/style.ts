@@ -36,8 +36,12 @@ small, .axis, .footnote, footer { font-size: 12px; }
 .chips { display: flex; flex-wrap: wrap; gap: 4px; font-size: 12px; color: var(--text); }
 .chips li, .count { padding: 1px 7px; border-radius: 5px; background: var(--inset); font-size: 12px; }
 
-.top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 14px 0; }
+.top { display: flex; flex-wrap: wrap; align-items: center; gap: 4px 14px; padding: 12px 0; }
+.top { position: sticky; top: 0; z-index: 1; background: var(--page); }
+html { scroll-padding-top: 100px; }
 .top h1 { font-size: 19px; }
+.skip { display: flex; gap: 12px; }
+#find { width: 190px; padding: 4px 8px; border: 1px solid var(--line); border-radius: 6px; background: var(--panel); color: inherit; font: inherit; }
 #state { margin-left: auto; }
 #state::before { content: ''; display: inline-block; width: 8px; height: 8px; margin-right: 7px; border-radius: 50%; background: var(--dim); }
 .live #state::before { background: var(--green); }
@@ -119,12 +123,16 @@ summary::-webkit-details-marker { display: none; }
 .step { display: flex; align-items: center; gap: 6px; }
 .step .badge { flex: none; }
 .step::before { content: ''; flex: none; border: 4px solid transparent; border-right: 0; border-left: 5px solid var(--dim); }
-[open] .step::before { rotate: 90deg; }
+[open] > summary .step::before { rotate: 90deg; }
 .depth-1 { padding-left: 12px; } .depth-2 { padding-left: 24px; } .depth-3 { padding-left: 36px; }
 .depth-4 { padding-left: 48px; } .depth-5 { padding-left: 60px; } .depth-6 { padding-left: 72px; }
 .bar { width: 100%; height: 12px; overflow: visible; border-radius: 2px; background: var(--inset); }
 .bar rect { fill: var(--tone); }
 .bar circle { fill: var(--panel); stroke: var(--text); }
+.facts pre { margin: 0; padding: 6px 8px; border-radius: 5px; background: var(--inset); font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }
+.event { display: grid; gap: 4px; padding-left: 8px; border-left: 2px solid var(--line); }
+.repeated { padding: 4px 16px 8px; overflow-wrap: anywhere; }
+.times { flex: none; }
 .facts { display: grid; gap: 4px; padding: 2px 16px 10px 27px; font-size: 13px; }
 
 @media (max-width: 1240px) {
@@ -140,7 +148,10 @@ summary::-webkit-details-marker { display: none; }
 }
 @media (max-width: 700px) {
   body { padding-inline: 10px; }
+  html { scroll-padding-top: 150px; }
   .top > .dim { order: 1; width: 100%; }
+  .skip, #find { order: 2; }
+  #find { flex: 1; width: 90px; }
   .cards, aside.column { grid-template-columns: 1fr; gap: 10px; }
   th, td { padding-inline: 4px; }
   thead th { white-space: normal; }
