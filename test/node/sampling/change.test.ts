@@ -8,7 +8,7 @@ import { observeExpress } from 'otel-observation/http';
 import type { SetupOptions } from 'otel-observation/node';
 import { manage, sectionOf, serve, textOf, write } from '../../actuator/harness';
 import { runNode } from '../../support/process';
-import { receiver, scraped } from '../../support/telemetry';
+import { receiver, scraped, setVariables } from '../../support/telemetry';
 import { type Remote, spawnPrimary } from '../cluster/remote';
 
 const DELETE = { ...write(undefined), method: 'DELETE' };
@@ -202,3 +202,16 @@ for (const ending of ['', 'process.exit()']) {
     assert.deepEqual(collector.spans.map(({ name }) => name).sort(), ['job', 'step']);
   });
 }
+
+test("a ratio decides for a caller that has not, and keeps the attributes of the application's sampler", async (t) => {
+  setVariables(t, { OTEL_PROPAGATORS: 'b3' });
+  const root = { shouldSample: () => ({ decision: sdk.SamplingDecision.NOT_RECORD, attributes: { rule: 'own' } }) };
+  const { change, exported } = await steer(t, { sampler: new sdk.ParentBasedSampler({ root }) });
+  await change({ ratio: 1 });
+  const ids = `${'a'.repeat(32)}-${'b'.repeat(16)}`;
+  observe('denied', { kind: 'server', carrier: { b3: `${ids}-0` } }, () => {});
+  observe('undecided', { kind: 'server', carrier: { b3: ids } }, () => {});
+  const spans = await exported();
+  assert.deepEqual(names(spans), ['undecided']);
+  assert.equal(spans[0]?.attributes.rule, 'own');
+});
