@@ -2,7 +2,7 @@ import { sharedIfMade } from '../../base/shared';
 import type { Stall } from '../../node/stalls/types';
 import { ago, breakable, duration } from './format';
 import { type Content, type Html, html } from './html';
-import type { Scene } from './scene';
+import { linkToTrace, type Scene } from './scene';
 import { listPanel } from './side-panels';
 
 const LABELS = new Map([
@@ -10,20 +10,23 @@ const LABELS = new Map([
   ['unknown', 'Unknown observation'],
 ]);
 
-function item({ observation, seconds, time, stack, traceId }: Stall): Html {
+function item(scene: Scene, { observation, seconds, time, stack, traceId }: Stall): Html {
+  const trace = traceId === undefined ? undefined : scene.traces.store.find(traceId);
+  const label = LABELS.get(observation) ?? breakable(observation);
   const [top, ...callers] = stack?.split('\n').map((frame) => frame.trim()) ?? [];
   const place = top
     ? html`<details><summary><code>${breakable(top)}</code></summary>${callers.map((frame) => html`<p class="dim"><code>${breakable(frame)}</code></p>`)}</details>`
     : html`<p>The place is unknown. It may be native code, such as a synchronous call of Node's or a garbage collection, or a wait for the CPU.</p>`;
   return html`<li data-key="${time} ${observation}">
-    <p class="spread">${LABELS.get(observation) ?? breakable(observation)} <span class="number">${duration(seconds)}</span></p>
+    <p class="spread">${trace ? html`<a href="${linkToTrace(scene, trace)}#traces">${label}</a>` : label} <span class="number">${duration(seconds)}</span></p>
     ${place}
     <small class="dim">${ago((Date.now() - time) / 1000)}${traceId && html` · trace ${traceId}`}</small>
   </li>`;
 }
 
 /** The latest stalls of the event loop. Nothing if `stalls` is off, or in the view of a name that has caused none. */
-export function stallsPanel({ view }: Scene): Content {
+export function stallsPanel(scene: Scene): Content {
+  const { view } = scene;
   const watch = sharedIfMade('stalls')?.watch;
   if (watch === undefined) return undefined;
   const items = watch.recent.filter(({ observation }) => (view.name ?? observation) === observation);
@@ -35,7 +38,7 @@ export function stallsPanel({ view }: Scene): Content {
     noun: 'stall',
     items,
     textsOf: ({ observation, stack }) => [observation, stack],
-    draw: item,
+    draw: (stall) => item(scene, stall),
     whenEmpty,
   });
 }

@@ -57,7 +57,7 @@ describe('stalls', { concurrency: 3 }, () => {
     assert.deepEqual(Object.keys(events), ['<guilty>']);
     assert.match(events['<guilty>'], /^ +at spin .*\n +at .*render /);
     assert.equal(more.isInterleaved, false);
-    assert.match(more.panel, /&#60;guilty&#62;.*at spin /s);
+    assert.match(more.panel, /<a href="[^"]*trace=.*&#60;guilty&#62;.*at spin /s);
     assert.equal(stderr, '');
   });
 
