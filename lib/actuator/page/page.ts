@@ -15,6 +15,7 @@ import { drillDown } from './drill-down';
 import { Html, html } from './html';
 import { overview } from './overview';
 import { overviewsPanel, readOverviews } from './overviews-panel';
+import { exhaustedPools } from './pools-panel';
 import { processPanel, samplingPanel } from './process-panel';
 import { runningPanel } from './running-panel';
 import type { Scene } from './scene';
@@ -60,13 +61,24 @@ function sceneOf({ running, activity, traces }: Recorders, view: View): Scene {
   const undecided = all.filter(
     (each) => each.clientLeftAt === undefined && !isChosen(each) && view.mayInclude(each.name, each.tags),
   ).length;
-  return { view, now, period: activity.periodAt(now), activity, traces, running: all.filter(isChosen), undecided };
+  const hasEnded = running.endedApartFrom(all);
+  return {
+    view,
+    now,
+    period: activity.periodAt(now),
+    activity,
+    traces,
+    running: all.filter(isChosen),
+    undecided,
+    hasEnded,
+  };
 }
 
 function* render(scene: Scene, service: string, overviews: Html | undefined, vitals: Html | undefined): Work<Html> {
-  // These two go first: what they show may change whenever the rest lets the event loop turn.
+  // These go first: what they show may change whenever the rest lets the event loop turn.
   const traces = tracesPanel(scene);
   const running = runningPanel(scene);
+  const pools = exhaustedPools(scene);
   const { name } = scene.view;
   const hasWorkers = Object.keys(cluster.workers ?? {}).length > 0;
   const figures = yield* name === undefined ? overview(scene) : drillDown(scene, name);
@@ -89,7 +101,7 @@ function* render(scene: Scene, service: string, overviews: Html | undefined, vit
     <button id="pause" type="button" hidden>Pause</button>
   </header>
   <main tabindex="-1" data-live>
-    <div class="column">${figures}${overviews}${traces}</div>
+    <div class="column">${pools}${figures}${overviews}${traces}</div>
     <aside class="column">${samplingPanel()}${vitals}${running}${stallsPanel(scene)}${warningsPanel(scene.view)}${librariesPanel(scene.view)}</aside>
   </main>
   <script type="module">${Html.trusted(SCRIPT)}</script>
