@@ -120,6 +120,7 @@ summary, .ruler { display: grid; grid-template-columns: minmax(0, 1fr) minmax(0,
 summary { cursor: pointer; }
 summary:focus-visible { outline-offset: -2px; }
 summary::-webkit-details-marker { display: none; }
+#stalls summary { display: list-item; list-style: disclosure-closed inside; padding: 0; }
 .step { display: flex; align-items: center; gap: 6px; }
 .step .badge { flex: none; }
 .step::before { content: ''; flex: none; border: 4px solid transparent; border-right: 0; border-left: 5px solid var(--dim); }
