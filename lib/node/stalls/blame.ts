@@ -76,7 +76,8 @@ export class Blame {
       share.millis += since;
       if (!isUnbroken || delay > 0) share.unseenMillis += since;
     }
-    if ('stack' in seen) notePlace(share, seen.stack);
+    // Between two microtasks the stack is empty, which must not outvote the sightings that tell something.
+    if ('stack' in seen && seen.stack !== '') notePlace(share, seen.stack);
     share.span = observation?.context.span;
     share.traceId = observation?.traceId;
     this.last = { time, share, observation };
@@ -86,7 +87,7 @@ export class Blame {
   /** The stack that was seen most often, unless it was seen only once or more of the time went unseen. */
   stackOf({ places, millis, unseenMillis }: Share): string | undefined {
     const [most] = [...places.values()].sort((a, b) => b.sightings - a.sightings);
-    return most !== undefined && most.sightings > 1 && unseenMillis <= millis / 2 ? most.stack || undefined : undefined;
+    return most !== undefined && most.sightings > 1 && unseenMillis <= millis / 2 ? most.stack : undefined;
   }
 
   /** The stalls of a silence that has ended. What no name accounts for is one more, if it is long enough. */

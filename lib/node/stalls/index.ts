@@ -2,9 +2,7 @@
 import { clearInterval, setInterval } from 'node:timers';
 import type { Worker } from 'node:worker_threads';
 import { ifSupported, isRequestScoped, nodeModule, performance } from '../../base/platform';
-import { redactUrls } from '../../base/redact';
 import { SHARED_VERSION, shared } from '../../base/shared';
-import { cut } from '../../base/text';
 import { startThread, threads } from '../../base/threads';
 import { warn } from '../../base/warnings';
 import { contextManager } from '../../context/active';
@@ -12,6 +10,7 @@ import { meters } from '../../meters/global';
 import { observationIn } from '../../observation/observation';
 import { Blame, isSameCall, NONE, type Share, UNKNOWN } from './blame';
 import { Board, cpuMillis, paceOf, type ThreadData } from './board';
+import { saveLastMatch, stackBeneath } from './interrupted';
 import { THREAD_SOURCE } from './thread-source';
 import type { Stall, StallWatching } from './types';
 
@@ -19,24 +18,11 @@ const NAME = 'event_loop.stall';
 const DEFAULT_THRESHOLD_MILLIS = 250;
 const BUCKETS = [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 const MOST_RECENT = 20;
-const MOST_FRAMES = 20;
-const STACK_LENGTH = 4000;
 const ANSWERER = `globalThis[Symbol.for('otel-observation.shared.v${SHARED_VERSION}')].get('stalls').watch.answer`;
 
 /** Under the permission model, connecting to the inspector aborts the process. */
 const inspector = process.permission ? undefined : ifSupported(() => process.getBuiltinModule('node:inspector'));
 const loopTiming = nodeModule('perf_hooks')?.performance.nodeTiming;
-
-/** The frames of the code that `answer` has interrupted. */
-function stackBeneath(answer: () => void): string {
-  const holder = { stack: '' };
-  const limit = Error.stackTraceLimit;
-  Reflect.set(Error, 'stackTraceLimit', MOST_FRAMES + 1);
-  Error.captureStackTrace(holder, answer);
-  Reflect.set(Error, 'stackTraceLimit', limit);
-  // The first two lines are the heading and the inspector's expression.
-  return cut(redactUrls(String(holder.stack).split('\n').slice(2).join('\n')), STACK_LENGTH);
-}
 
 function warnOfNoPlaces(reason: string, cause?: unknown): void {
   warn('stalls-limited', 'place', `Stalls are counted, but what causes them stays unknown: ${reason}.`, cause);
@@ -74,6 +60,7 @@ class StallWatch implements StallWatching {
   readonly answer = (): void => {
     const { board } = this;
     const now = performance.now();
+    const restoreLastMatch = saveLastMatch();
     try {
       board.note = '';
       if (this.isDebugged()) this.ignoreSilence();
@@ -94,10 +81,11 @@ class StallWatch implements StallWatching {
       const where = share.name === NONE ? 'outside any observation' : `in ${JSON.stringify(share.name)}`;
       board.note = `, ${where}${stack ? `:\n${stack}` : ', at an unknown place.'}`;
       // The span may well have ended by the next beat.
-      if ((stack || delay > this.thresholdMillis / 4) && share.millis >= this.thresholdMillis)
-        this.addEvent(share, stack);
+      const isBestKnown = stack || delay > this.thresholdMillis / 4 || share.millis >= 2 * this.thresholdMillis;
+      if (isBestKnown && share.millis >= this.thresholdMillis) this.addEvent(share, stack);
     } finally {
       board.set('askedAt', 0);
+      restoreLastMatch();
     }
   };
 

@@ -109,6 +109,31 @@ describe('stalls', { concurrency: 3 }, () => {
     assert.match(String(report), /has been blocked for \d+ s, in "validate":\n(.*\n)? +at check /);
   });
 
+  test('the interrupted code keeps its last match, whatever the formatter of stacks does', async () => {
+    const { events, more } = await resultOf(
+      launch(`const telemetry = await start();
+        Error.prepareStackTrace = (error, sites) => /(o)ther/.test('other') && sites;
+        const read = () => ['input', 'leftContext', 'lastMatch', 'rightContext', 'lastParen', '$1', '$2', '$3', '$4'].map((key) => RegExp[key]);
+        const more = observe('format', () => {
+          /(?<=(d+)\\n)(y+)(x)?-(?=(m+))/.test('dd\\nyyyy-mm');
+          spin(1200);
+          return read();
+        });
+        await tell(telemetry, more);`),
+    );
+    assert.deepEqual(more, ['dd\nyyyy-mm', 'dd\n', 'yyyy-', 'mm', 'mm', 'dd', 'yyyy', '', 'mm']);
+    assert.match(events.format, /^ +at spin /);
+  });
+
+  test('a loop of awaits that starves the event loop shows on its span', async () => {
+    const { events } = await resultOf(
+      launch(`const telemetry = await start();
+        await observe('poll', async () => { for (const end = Date.now() + 1500; Date.now() < end; ) await null; });
+        await tell(telemetry);`),
+    );
+    assert.deepEqual(Object.keys(events), ['poll']);
+  });
+
   test('a suspended process has no stall', async () => {
     const program = launch(`const telemetry = await start({ stalls: { thresholdMillis: 700 } });
       observe('work', () => { say('working'); spin(200); });
