@@ -10,7 +10,7 @@ import { meters } from '../../meters/global';
 import { observationIn } from '../../observation/observation';
 import { Blame, isSameCall, NONE, type Share, UNKNOWN } from './blame';
 import { Board, cpuMillis, paceOf, type ThreadData } from './board';
-import { saveLastMatch, stackBeneath } from './interrupted';
+import { stackBeneath } from './interrupted';
 import { THREAD_SOURCE } from './thread-source';
 import type { Stall, StallWatching } from './types';
 
@@ -56,11 +56,10 @@ class StallWatch implements StallWatching {
       this.board.waitWhile('isConnected', 1, 1);
   };
 
-  /** Runs in the middle of any other code, ours included. So it calls no handler and records in no meter. */
+  /** Runs in the middle of any other code, ours included. So it uses no handler, meter or regular expression. */
   readonly answer = (): void => {
     const { board } = this;
     const now = performance.now();
-    const restoreLastMatch = saveLastMatch();
     try {
       board.note = '';
       if (this.isDebugged()) this.ignoreSilence();
@@ -85,7 +84,6 @@ class StallWatch implements StallWatching {
       if (isBestKnown && share.millis >= this.thresholdMillis) this.addEvent(share, stack);
     } finally {
       board.set('askedAt', 0);
-      restoreLastMatch();
     }
   };
 

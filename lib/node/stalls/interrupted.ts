@@ -1,59 +1,42 @@
-// Reads the stack of code that was interrupted at an arbitrary point, and leaves that code as it was found.
-import { redactUrls } from '../../base/redact';
+// Reads the stack of code that was interrupted at an arbitrary point. No regular expression may run there: on top of
+// another, it can crash Node 20, and a match overwrites the `RegExp.$1` that the interrupted code may be about to read.
+// That rules out `redact`, source maps and the application's `Error.prepareStackTrace`.
 import { cut } from '../../base/text';
 
 const MOST_FRAMES = 20;
 const STACK_LENGTH = 4000;
-const GROUPS = ['$1', '$2', '$3', '$4', '$5', '$6', '$7', '$8', '$9', 'lastParen'] as const;
 
-/** Unless it is bypassed, the application's `Error.prepareStackTrace` is used, since it may apply source maps. */
-function capture(answer: () => void, isBypassed: boolean): unknown {
-  const holder = { stack: '' };
-  const { stackTraceLimit, prepareStackTrace } = Error;
-  try {
-    Reflect.set(Error, 'stackTraceLimit', MOST_FRAMES + 1);
-    if (isBypassed) Reflect.set(Error, 'prepareStackTrace', undefined);
-    Error.captureStackTrace(holder, answer);
-    return holder.stack;
-  } catch {
-    return undefined;
-  } finally {
-    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-    if (isBypassed) Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  }
+/** Sets a property of `Error` past any accessor, and returns the undo, or `undefined` if `Error` is frozen. */
+function override(key: string, value: unknown): (() => void) | undefined {
+  const before = Object.getOwnPropertyDescriptor(Error, key);
+  if (!Reflect.defineProperty(Error, key, { value, ...(before ? {} : { configurable: true }) })) return undefined;
+  return () => void (before ? Reflect.defineProperty(Error, key, before) : Reflect.deleteProperty(Error, key));
 }
 
-/** The frames of the code that `answer` has interrupted. */
+/** Leaves out the credentials and the query of a module's URL. */
+function frameOf(site: NodeJS.CallSite): string {
+  const frame = `    at ${site}`;
+  const host = frame.indexOf('://') + 3;
+  if (host < 3) return frame;
+  const rest = frame.slice(Math.max(host, frame.lastIndexOf('@', frame.indexOf('/', host)) + 1));
+  const query = rest.indexOf('?');
+  if (query < 0) return frame.slice(0, host) + rest;
+  const position = `:${site.getLineNumber()}:${site.getColumnNumber()}${frame.endsWith(')') ? ')' : ''}`;
+  return frame.slice(0, host) + rest.slice(0, query) + position;
+}
+
+/** The frames of the code that `answer` has interrupted, or an empty text if they cannot be had. */
 export function stackBeneath(answer: () => void): string {
-  const prepared = capture(answer, false);
-  const stack = typeof prepared === 'string' && prepared.includes('\n') ? prepared : String(capture(answer, true));
-  // The first two lines are the heading and the inspector's expression.
-  return cut(redactUrls(stack.split('\n').slice(2).join('\n')), STACK_LENGTH);
-}
-
-function lastMatch(): string[] {
-  const { input, leftContext, lastMatch, rightContext } = RegExp;
-  return [input, leftContext, lastMatch, rightContext, ...GROUPS.map((group) => RegExp[group])];
-}
-
-/**
- * Returns a function that puts `RegExp.$1` and its kin back, which any match overwrites, as in a source map's lookup.
- * The interrupted code may be about to read them. They cannot be assigned, so a match of the same shape is made.
- */
-export function saveLastMatch(): () => void {
-  const saved = lastMatch();
-  return () => {
-    if (lastMatch().every((part, index) => part === saved[index])) return;
-    const [input = '', left = '', match = '', right = '', ...groups] = saved;
-    const subject = left + match + right;
-    const captures = groups.map((group) => {
-      const ahead = subject.indexOf(group, left.length) - left.length;
-      if (ahead >= 0) return `(?=.{${ahead}}(.{${group.length}}))`;
-      return `(?<=(?=(.{${group.length}})).{${left.length - subject.lastIndexOf(group)}})`;
-    });
-    const shape = new RegExp(`${captures.join('')}.{${match.length}}`, 'sy');
-    shape.lastIndex = left.length;
-    shape.test(subject);
-    RegExp.input = input;
-  };
+  const undoFormat = override('prepareStackTrace', (_: unknown, sites: unknown) => sites);
+  if (undoFormat === undefined) return '';
+  const undoLimit = override('stackTraceLimit', MOST_FRAMES + 1);
+  try {
+    const holder: { stack?: unknown } = {};
+    Error.captureStackTrace(holder, answer);
+    // V8 gives a text if it was interrupted while it formatted another stack. The first site is the inspector's.
+    return Array.isArray(holder.stack) ? cut(holder.stack.slice(1).map(frameOf).join('\n'), STACK_LENGTH) : '';
+  } finally {
+    undoLimit?.();
+    undoFormat();
+  }
 }

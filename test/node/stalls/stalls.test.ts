@@ -125,6 +125,17 @@ describe('stalls', { concurrency: 3 }, () => {
     assert.match(events.format, /^ +at spin /);
   });
 
+  test('a regular expression in a module with a URL survives interruption, and the URL loses its secrets', async () => {
+    const { events } = await resultOf(
+      launch(`const telemetry = await start();
+        const source = '(function scan(text) { for (const end = Date.now() + 1500; Date.now() < end; ) /^(k)(?:(a+)=x|[^])*(;)$/.exec(text); })';
+        const scan = require('node:vm').runInThisContext(source, { filename: 'https://me:secret@cdn.test/@a/scan.js?v=secret' });
+        observe('scan', () => scan(('k=' + 'ab'.repeat(20) + ';').repeat(20000)));
+        await tell(telemetry);`),
+    );
+    assert.match(events.scan, /at scan \(https:\/\/cdn\.test\/@a\/scan\.js:1:\d+\)/);
+  });
+
   test('a loop of awaits that starves the event loop shows on its span', async () => {
     const { events } = await resultOf(
       launch(`const telemetry = await start();
