@@ -128,9 +128,12 @@ describe('stalls', { concurrency: 3 }, () => {
   test('a regular expression in a module with a URL survives interruption, and the URL loses its secrets', async () => {
     const { events } = await resultOf(
       launch(`const telemetry = await start();
-        const source = '(function scan(text) { for (const end = Date.now() + 1500; Date.now() < end; ) /^(k)(?:(a+)=x|[^])*(;)$/.exec(text); })';
+        const source = '(function scan(text, millis) { for (const end = Date.now() + millis; Date.now() < end; ) /^(k)(0)(?:(\\\\w+)=x|[^])*(;)$/.exec(text); })';
         const scan = require('node:vm').runInThisContext(source, { filename: 'https://me:secret@cdn.test/@a/scan.js?v=secret' });
-        observe('scan', () => scan(('k=' + 'ab'.repeat(20) + ';').repeat(20000)));
+        const text = ('k0=' + 'ab'.repeat(20) + '; ').repeat(20000) + ';';
+        scan(text, 50);
+        await sleep(100);
+        observe('scan', () => scan(text, 1500));
         await tell(telemetry);`),
     );
     assert.match(events.scan, /at scan \(https:\/\/cdn\.test\/@a\/scan\.js:1:\d+\)/);
