@@ -14,6 +14,8 @@ const CELLS = {
   noteBytes: 5,
   /** The CPU time of the process at the last question. */
   cpuWhenAsked: 6,
+  /** 1 while the main thread must not be interrupted. */
+  isShielded: 7,
 } as const;
 const HEAD_BYTES = 8 * Object.keys(CELLS).length;
 const NOTE_BYTES = 8192;
@@ -61,9 +63,10 @@ export class Board {
     Atomics.store(this.cells, CELLS[cell], BigInt(Math.ceil(value)));
   }
 
-  /** Blocks for up to `millis`, unless the cell has another value than this. */
-  waitWhile(cell: keyof typeof CELLS, value: number, millis: number): void {
-    Atomics.wait(this.cells, CELLS[cell], BigInt(value), millis);
+  /** Blocks until the watching thread has ended its session, for at most 200 ms. */
+  waitForDisconnection(): void {
+    for (let tries = 0; tries < 200 && this.get('isConnected'); tries++)
+      Atomics.wait(this.cells, CELLS.isConnected, 1n, 1);
   }
 
   /** Includes a standstill that has just ended, which the watching thread has yet to add. */

@@ -12,6 +12,7 @@ import { Blame, isSameCall, NONE, type Share, UNKNOWN } from './blame';
 import { Board, cpuMillis, paceOf, type ThreadData } from './board';
 import { stackBeneath } from './interrupted';
 import { THREAD_SOURCE } from './thread-source';
+import { shieldTimedScripts } from './timed-scripts';
 import type { Stall, StallWatching } from './types';
 
 const NAME = 'event_loop.stall';
@@ -32,6 +33,7 @@ class StallWatch implements StallWatching {
   readonly thresholdMillis: number;
   readonly recent: Stall[] = [];
   private readonly board = new Board();
+  private readonly unshield = shieldTimedScripts(this.board);
   private readonly timer = meters.timer(NAME, { description: 'Stalls of the event loop.', buckets: BUCKETS });
   private readonly heartbeat: NodeJS.Timeout;
   private readonly thread: Worker | undefined;
@@ -52,8 +54,7 @@ class StallWatch implements StallWatching {
     this.settle(performance.now());
     this.ignoreSilence();
     // A process that exits while the thread is connected would print that it waits for a debugger.
-    for (let tries = 0; tries < 200 && this.board.get('isConnected'); tries++)
-      this.board.waitWhile('isConnected', 1, 1);
+    this.board.waitForDisconnection();
   };
 
   /** Runs in the middle of any other code, ours included. So it uses no handler, meter or regular expression. */
@@ -92,6 +93,7 @@ class StallWatch implements StallWatching {
     clearInterval(this.heartbeat);
     process.off('beforeExit', this.beat).off('exit', this.excuse);
     void this.thread?.terminate();
+    this.unshield();
     meters.remove(this.timer);
   }
 

@@ -30,7 +30,7 @@ function ask(beatAt: number): void {
   const session = new inspector.Session();
   board.set('isConnected', 1);
   try {
-    if (board.get('beatAt') !== beatAt) return;
+    if (board.get('beatAt') !== beatAt || board.get('isShielded')) return;
     session.connectToMainThread();
     board.set('cpuWhenAsked', cpuMillis());
     board.set('askedAt', now());
@@ -61,7 +61,7 @@ function follow(beatAt: number): void {
     const askedAt = board.get('askedAt');
     const isLate = askedAt !== 0 && now() - askedAt > 10 * patience;
     if (!isReported && silence >= REPORT_AFTER_MILLIS && (askedAt === 0 || isLate)) {
-      report(silence, isLate ? '' : board.note);
+      report(silence, isLate || board.get('isShielded') ? '' : board.note);
       isReported = true;
     }
     if (askedAt === 0) ask(beatAt);

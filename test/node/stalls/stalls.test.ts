@@ -139,6 +139,23 @@ describe('stalls', { concurrency: 3 }, () => {
     assert.match(events.scan, /at scan \(https:\/\/cdn\.test\/@a\/scan\.js:1:\d+\)/);
   });
 
+  test('a script of vm never outlives its timeout', async () => {
+    const { more } = await resultOf(
+      launch(`const telemetry = await start({ stalls: { thresholdMillis: 40 } });
+        const vm = require('node:vm');
+        const script = new vm.Script('for (;;);');
+        const sandbox = vm.createContext();
+        let stopped = 0;
+        observe('rules', () => {
+          for (let round = 0; round < 200; round++) {
+            try { script.runInContext(sandbox, { timeout: 3 }); } catch { stopped++; }
+          }
+        });
+        await tell(telemetry, stopped);`),
+    );
+    assert.equal(more, 200);
+  });
+
   test('a loop of awaits that starves the event loop shows on its span', async () => {
     const { events } = await resultOf(
       launch(`const telemetry = await start();
