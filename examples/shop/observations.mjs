@@ -22,12 +22,6 @@ export const reserve = defineObservation({
   tags: { item: ['kettle', 'lamp', 'teapot'] },
 });
 
-export const readOrder = defineObservation({
-  name: 'order.read',
-  description: 'Reading one order for a report',
-  spanName: 'SELECT orders',
-});
-
 export const salesReport = defineObservation({
   name: 'report.build',
   description: 'Building a sales report, in the background',

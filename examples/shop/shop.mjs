@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { observe } from 'otel-observation';
 import { observeFetch } from 'otel-observation/http';
 import { serveJson } from './json-server.mjs';
-import { charge, checkout, readOrder, salesReport } from './observations.mjs';
+import { charge, checkout, salesReport } from './observations.mjs';
 
 class ReservationError extends Error {
   status = 409;
@@ -45,7 +46,7 @@ export function openShop(warehouseUrl) {
 
 /** A query for each order where one would do, which the live page names as repeated calls. */
 async function readOrders() {
-  for (let order = 0; order < 30; order++) await readOrder.observe({}, () => sleep(1));
+  for (let order = 0; order < 30; order++) await observe('order.read', { spanName: 'SELECT orders' }, () => sleep(1));
 }
 
 /** Stands for heavy work that never lets the event loop turn. The live page names this function. */

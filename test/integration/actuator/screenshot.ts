@@ -18,7 +18,13 @@ async function main(): Promise<void> {
   await page.locator('summary', { hasText: 'payment.charge' }).click();
   await page.getByText('PaymentDeclinedError: ').last().waitFor();
   await page.mouse.move(0, 0);
-  await page.screenshot({ path: join(root, 'docs/live-page.png'), fullPage: true });
+  await page.evaluate('scrollTo(0, 0)');
+  // A stall's stack would show where this checkout lies.
+  await page.locator('code').evaluateAll((frames, folder) => {
+    for (const frame of frames) frame.textContent = frame.textContent?.replace(folder, '') ?? '';
+  }, `file://${root}/`);
+  const clip = { x: 0, y: 0, width: 1360, height: 1020 };
+  await page.screenshot({ path: join(root, 'docs/live-page.png'), fullPage: true, clip });
   await Promise.all([browser.close(), shop.stop()]);
 }
 
