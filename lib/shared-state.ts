@@ -7,6 +7,7 @@ import type { AsyncLocalStorageContextManager } from '@opentelemetry/context-asy
 import type { TimeSource } from './base/clock';
 import type { ErrorRecording } from './base/errors';
 import type { LimitName, Limits } from './base/limits';
+import type { QuotedTexts } from './base/quoted';
 import type { WarningState } from './base/warnings';
 import type { Account } from './bridge/foreign-instruments';
 import type { LogSink } from './handlers/logs/log-sink';
@@ -34,6 +35,7 @@ declare module './base/shared' {
     time: TimeSource;
     warnings: WarningState;
     errors: ErrorRecording;
+    'quoted-texts': QuotedTexts;
     /** The maps of `sharedMap`. Each has a version of its own in its name. */
     integrations: Map<string, WeakMap<object, unknown>>;
 
@@ -46,7 +48,7 @@ declare module './base/shared' {
     meters: MeterRegistry;
     'defined-meters': Map<`${MeterType} ${string}`, DefinedMeter>;
 
-    instrumented: { conventions: Conventions; typeOf: ErrorRecording['typeOf'] }[];
+    instrumented: { conventions: Conventions; typeOf: ErrorRecording['typeOf']; omitsMessages: boolean }[];
     'logged-baggage': Set<readonly string[]>;
     'log-sink': LogSink;
     bridge: { undo?: Undo };

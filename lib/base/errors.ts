@@ -1,12 +1,19 @@
+import { followText } from './quoted';
 import { redact } from './redact';
 import { shared } from './shared';
 
 const OTHER = '_OTHER';
+const CODE = /^(?:[A-Z\d][A-Z\d_]{0,63}|-\d{1,10})$/;
+const FRAME = /\n {4}at .*(?::\d+\)?|<anonymous>\)?|\(native\)|\(index \d+\))$/gm;
+const LONGEST_FRAMES = 16_384;
+const OWN_ERROR = Symbol.for('otel-observation.own-error');
 export const DEEPEST_CAUSE = 5;
 
 export interface ErrorRecording {
   /** Derives `error.type` in place of the class name. */
   typeOf: ((thrown: unknown) => unknown) | undefined;
+  /** Set by `errorMessages: false`. */
+  omitsMessages: boolean;
   /** What is recorded in place of an error's own message. */
   readonly messages: WeakMap<object, string>;
   /** By name. Each may give the same for an error that it knows. */
@@ -15,6 +22,7 @@ export interface ErrorRecording {
 
 export const errorRecording: ErrorRecording = shared('errors', () => ({
   typeOf: undefined,
+  omitsMessages: false,
   messages: new WeakMap(),
   rules: new Map(),
 }));
@@ -59,7 +67,9 @@ export function substituteOf(thrown: unknown, depth = 0): string | undefined {
   try {
     for (const rule of errorRecording.rules.values()) {
       const message = rule(thrown);
-      if (typeof message === 'string') return message;
+      if (typeof message !== 'string') continue;
+      followText(ownMessageOf(thrown), message);
+      return message;
     }
     const { cause } = thrown as { cause?: unknown };
     const ofCause = substituteOf(cause, depth + 1);
@@ -70,17 +80,51 @@ export function substituteOf(thrown: unknown, depth = 0): string | undefined {
   }
 }
 
-/** The message of a thrown value as it may be recorded. Never throws. */
+/** An error's `code`, if it is a number or a constant such as `ECONNRESET`. Never throws. */
+export function codeOf(thrown: unknown): string | undefined {
+  try {
+    const { code } = Object(thrown);
+    return (typeof code === 'string' || typeof code === 'number') && CODE.test(`${code}`) ? `${code}` : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The frames of a stack, each after a line break. The message goes first, since its lines may look like frames. */
+export function framesOf(stack: string, message: string): string {
+  const at = stack.indexOf(message);
+  const isHead = at >= 0 && stack.lastIndexOf('\n', at - 1) < 0;
+  const start = isHead ? at + message.length : 0;
+  return (stack.slice(start, start + LONGEST_FRAMES).match(FRAME) ?? []).join('');
+}
+
+/** An error whose message is ours and quotes nothing, so that `errorMessages: false` keeps it. */
+export function ownError(message: string): Error {
+  return Object.defineProperty(new Error(message), OWN_ERROR, { value: true });
+}
+
+function isOwnError(thrown: unknown): boolean {
+  try {
+    return Object(thrown)[OWN_ERROR] === true;
+  } catch {
+    return false;
+  }
+}
+
+/** The message of a thrown value as it may be recorded. Without messages, its code or else its class. Never throws. */
 export function messageOf(thrown: unknown): string {
+  if (errorRecording.omitsMessages && !isOwnError(thrown)) return codeOf(thrown) ?? classNameOf(thrown);
   return redact(substituteOf(thrown) ?? ownMessageOf(thrown));
 }
 
 /**
  * Has `message` recorded in place of an error's own, by every observation that the error passes through, and in its
- * stack. The error itself does not change. Use it where a library quotes the user's data in its messages.
+ * stack. Recent messages are also replaced in any text that they were copied to, and `error` may be such a text. The
+ * error itself does not change. Use it where a library quotes the user's data in its messages.
  */
 export function recordErrorAs(error: unknown, message: string): void {
   if (typeof error === 'object' && error !== null) errorRecording.messages.set(error, String(message));
+  if (error) followText(ownMessageOf(error), String(message));
 }
 
 /**

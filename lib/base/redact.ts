@@ -1,3 +1,5 @@
+import { quotedTexts, withoutQuoted } from './quoted';
+
 const REDACTED = 'REDACTED';
 
 /** Secret as any word of a key, as in `private_token`, `x-api-key` or `accessKey`. */
@@ -48,7 +50,8 @@ function redactParameter(whole: string, key: string | undefined, password: strin
  * whose names pass `isSecretKey`. A quoted `Authorization` header and secret fields of JSON go too. Everything
  * that is recorded goes through this.
  */
-export function redact(text: string): string {
+export function redact(given: string): string {
+  const text = withoutQuoted(given);
   let plain = text.includes('@') ? text.replace(USER_INFO, `$1${REDACTED}:${REDACTED}@`) : text;
   if (plain.includes(' ')) plain = plain.replace(AUTHORIZATION, `$1${REDACTED}`);
   if (plain.includes('"')) plain = plain.replace(JSON_FIELD, redactField);
@@ -57,5 +60,5 @@ export function redact(text: string): string {
 
 /** `redact` for the hot path, which looks no further at a text that holds no URL. */
 export function redactUrls(text: string): string {
-  return text.includes('://') ? redact(text) : text;
+  return text.includes('://') || (quotedTexts.bytes > 0 && text.includes(' ')) ? redact(text) : text;
 }

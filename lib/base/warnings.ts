@@ -43,7 +43,9 @@ export function isNewWarning(code: string, subject: string): boolean {
 /** Reports a problem once per code and subject. The cause's message is appended. Never throws. */
 export function warn(code: string, subject: string, message: string, cause?: unknown): void {
   if (!isNewWarning(code, subject)) return;
-  const text = cause === undefined ? message : `${message} Cause: ${messageOf(cause)}`;
+  // An exporter gives its cause as words that it has already made fit to record.
+  const isWorded = typeof cause === 'string' && code.startsWith('export-');
+  const text = cause === undefined ? message : `${message} Cause: ${isWorded ? cause : messageOf(cause)}`;
   const warning = { code, message: `${cut(redact(text), MESSAGE_LENGTH)} [${code}]`, time: Date.now() };
   const subjects = state.seen.get(code) ?? new Map<string, Warning>();
   state.seen.set(code, subjects.set(subject.slice(0, SUBJECT_LENGTH), warning));

@@ -1,6 +1,6 @@
 // Turns the error of an attempt that got no answer into words: what happened, its likely cause, and the fix.
 
-import { DEEPEST_CAUSE, messageOf } from '../base/errors';
+import { DEEPEST_CAUSE, messageOf, ownError } from '../base/errors';
 
 type Fault =
   | 'refused'
@@ -93,5 +93,5 @@ export function reasonOf(error: unknown, signal: AbortSignal, fixes: Fixes = {})
 /** What a request is aborted with when its time is up. */
 export function timeOut(millis: number): Error {
   const fix = 'it may be overloaded or behind a firewall, so check that it answers, or allow it more time';
-  return new Error(`timed out, with no answer within ${millis} ms; ${fix}`);
+  return ownError(`timed out, with no answer within ${millis} ms; ${fix}`);
 }

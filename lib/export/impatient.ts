@@ -1,4 +1,5 @@
 // For a flush that a caller's answer waits for. In an outage it must not make each answer wait for its deadline.
+import { ownError } from '../base/errors';
 import { performance } from '../base/platform';
 import type { Flushable } from './flush';
 
@@ -31,7 +32,7 @@ function drainUnlessDown(flushable: Flushable, millis: number): Promise<void> {
     const giveUp = (reason: string): void => {
       stopTimers();
       if (!down.has(flushable)) down.set(flushable, performance.now());
-      reject(new Error(`${reason}, so the data waits for a later call`));
+      reject(ownError(`${reason}, so the data waits for a later call`));
     };
     const poll = setInterval(() => isHopeless() && giveUp('it is down'), POLL_MILLIS);
     const deadline = setTimeout(giveUp, millis, `no answer within ${millis} ms`);

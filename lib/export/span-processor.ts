@@ -1,6 +1,6 @@
 import { TraceFlags } from '@opentelemetry/api';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace-base';
-import { messageOf } from '../base/errors';
+import { messageOf, ownError } from '../base/errors';
 import { performance } from '../base/platform';
 import { withDeadline } from '../base/tasks';
 import type { Chunks } from './chunks';
@@ -71,7 +71,7 @@ export class RecordQueue implements Flushable {
     const began = performance.now();
     const givesUp = (failures: number): boolean => failures > 1 && performance.now() >= began + patienceMillis;
     const { hasGivenUp, problem } = await outbox.deliver(givesUp, millis);
-    if (hasGivenUp && !outbox.stopped) throw new Error(problem);
+    if (hasGivenUp && !outbox.stopped) throw ownError(problem);
     if (!outbox.stopped) await this.ownTransport()?.flush?.();
     // A caller that has stopped waiting must not use up the report.
     if (outbox.losses.total > 0 && performance.now() < began + millis) outbox.losses.report(since);

@@ -1,5 +1,14 @@
 import type { HrTime, Span } from '@opentelemetry/api';
-import { classNameOf, DEEPEST_CAUSE, messageOf, ownMessageOf, substituteOf } from '../base/errors';
+import {
+  classNameOf,
+  codeOf,
+  DEEPEST_CAUSE,
+  errorRecording,
+  framesOf,
+  messageOf,
+  ownMessageOf,
+  substituteOf,
+} from '../base/errors';
 import { redact } from '../base/redact';
 import { cut } from '../base/text';
 
@@ -16,7 +25,9 @@ interface ErrorLike {
   error?: unknown;
 }
 
-export function exceptionMessageOf(thrown: unknown): string {
+/** Under `errorMessages: false`, the error's code, if it has one. */
+export function exceptionMessageOf(thrown: unknown): string | undefined {
+  if (errorRecording.omitsMessages) return codeOf(thrown);
   return cut(messageOf(thrown), LONGEST_MESSAGE, '…');
 }
 
@@ -33,9 +44,9 @@ function nestedIn({ cause, errors, suppressed, error }: ErrorLike): [string, unk
 function ownStackOf(error: unknown): string {
   const { stack } = Object(error) as ErrorLike;
   if (typeof stack !== 'string') return messageOf(error);
-  if (substituteOf(error) === undefined) return redact(stack);
-  const frames = stack.replace(ownMessageOf(error), '').match(/\n {4}at .*/g) ?? [];
-  return `${classNameOf(error)}: ${messageOf(error)}${frames.join('')}`;
+  if (!errorRecording.omitsMessages && substituteOf(error) === undefined) return redact(stack);
+  const head = [classNameOf(error), exceptionMessageOf(error)].filter(Boolean).join(': ');
+  return head + redact(framesOf(stack, ownMessageOf(error)));
 }
 
 /** An error, then its causes and members, to a bounded depth and number, each with its lead-in. Never throws. */
@@ -69,7 +80,11 @@ function stackOf(thrown: unknown): string {
 
 /** The attributes of a span's `exception` event. */
 export function exceptionAttributes(thrown: unknown): Record<string, string> {
-  const attributes = { 'exception.type': classNameOf(thrown), 'exception.message': exceptionMessageOf(thrown) };
+  const message = exceptionMessageOf(thrown);
+  const attributes = {
+    'exception.type': classNameOf(thrown),
+    ...(message !== undefined && { 'exception.message': message }),
+  };
   const hasStack = typeof thrown === 'object' && thrown !== null;
   return hasStack ? { ...attributes, 'exception.stacktrace': stackOf(thrown) } : attributes;
 }
@@ -77,7 +92,14 @@ export function exceptionAttributes(thrown: unknown): Record<string, string> {
 /** The errors that a span has, so that one which goes on to end the process is not told of in a second trace. */
 export const tracedErrors: WeakSet<object> = new WeakSet();
 
+/** The SDK's events that `addException` has made without a message, which need no more cleaning. */
+export const ownExceptions: WeakSet<object> = new WeakSet();
+
 export function addException(span: Span, thrown: unknown, time: HrTime | undefined): void {
+  const { events } = span as { events?: object[] };
+  const before = events?.at(-1);
   span.addEvent('exception', exceptionAttributes(thrown), time);
+  const added = events?.at(-1);
+  if (errorRecording.omitsMessages && added && added !== before) ownExceptions.add(added);
   if (typeof thrown === 'object' && thrown !== null) tracedErrors.add(thrown);
 }

@@ -1,6 +1,6 @@
 import type { TracerProvider } from '@opentelemetry/api';
 import { guarded } from '../base/callbacks';
-import { anything, type Checks } from '../base/checks';
+import { anything, type Checks, flag } from '../base/checks';
 import { classNameOf, errorRecording } from '../base/errors';
 import { requireOption } from '../base/options';
 import { shared } from '../base/shared';
@@ -21,6 +21,8 @@ export interface SignalOptions {
    * nothing, and by default, it is the name of the error's class. It is a tag, so keep its values few.
    */
   errorType?: 'code' | 'name' | ((thrown: unknown) => string | number | undefined) | undefined;
+  /** `false` records only the class, code and frames of an error, in every signal. */
+  errorMessages?: boolean | undefined;
   /** `'micrometer'` gives the names and tags that Spring dashboards query. */
   conventions?: Conventions;
   /** `false` leaves out long-task timers, except where an observation or its definition asks for one. */
@@ -35,6 +37,7 @@ export interface SignalOptions {
 export const SIGNAL_CHECKS: Checks<SignalOptions> = {
   conventions: anything,
   errorType: anything,
+  errorMessages: flag,
   longTaskTimer: anything,
   commonTags: anything,
   meters: anything,
@@ -51,6 +54,7 @@ const inForce = shared('instrumented', () => []);
 function applyLatest(): void {
   Object.assign(observations, { naming: NAMINGS[inForce.at(-1)?.conventions ?? 'otel'] });
   errorRecording.typeOf = inForce.at(-1)?.typeOf;
+  errorRecording.omitsMessages = inForce.at(-1)?.omitsMessages ?? false;
 }
 
 function errorTypeReader(option: NonNullable<SignalOptions['errorType']>): (thrown: unknown) => unknown {
@@ -81,7 +85,7 @@ export function instrument(options: InstrumentOptions): () => void {
     ...filters.map((filter) => meters.addFilter(filter)),
     ...handlers.map((handler) => observations.addHandler(handler)),
   ];
-  const own = { conventions, typeOf };
+  const own = { conventions, typeOf, omitsMessages: options.errorMessages === false };
   inForce.push(own);
   applyLatest();
   undos.push(() => {

@@ -68,6 +68,7 @@ const SETUP: Checks<SetupOptions> = {
     "'code', 'name' or a function",
     (value) => value === 'code' || value === 'name' || typeof value === 'function',
   ),
+  errorMessages: flag,
   prometheus: switchOr(fields(PROMETHEUS_CHECKS)),
   otlp,
   spanExporters: listOf(exporter),

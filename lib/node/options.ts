@@ -69,6 +69,8 @@ export interface SetupOptions {
   conventions?: Conventions | undefined;
   /** Derives `error.type` from an error's `code` or `name`, or by a function, in place of its class. */
   errorType?: SignalOptions['errorType'];
+  /** `false` records only the class, code and frames of an error, in every signal. */
+  errorMessages?: boolean | undefined;
   /** Serves scrapes on a port of their own. */
   prometheus?: boolean | PrometheusOptions | undefined;
   /** Sends spans and metrics over OTLP. `OTEL_EXPORTER_OTLP_ENDPOINT` turns this on too, unless it is `false`. */

@@ -33,9 +33,9 @@ function* recording(options: SetupOptions, { meterProvider, tracing, loggerProvi
   warnOfUnsupportedVariables();
   yield useDiagnosticLog();
   if (setting('OTEL_METRICS_EXEMPLAR_FILTER') === 'always_off') yield turnExemplarsOff();
-  const { conventions, errorType, longTaskTimer, commonTags, meters } = options;
+  const { conventions, errorType, errorMessages, longTaskTimer, commonTags, meters } = options;
   const tracerProvider = tracing?.handlerProvider;
-  yield instrument({ tracerProvider, conventions, errorType, longTaskTimer, commonTags, meters });
+  yield instrument({ tracerProvider, conventions, errorType, errorMessages, longTaskTimer, commonTags, meters });
   yield registerGlobals(meterProvider, tracing?.provider);
   if (loggerProvider) yield loggerProvider.register();
   if (options.runtimeMetrics !== false) yield addRuntimeMetrics();

@@ -1,6 +1,6 @@
 import { statfs } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { errorTypeOf, messageOf } from '../../base/errors';
+import { errorTypeOf, messageOf, ownError } from '../../base/errors';
 import { toJson } from '../call';
 import type { HealthCheck, HealthResult, HealthStatus } from '../options';
 import { withoutSecrets } from '../recording/clip';
@@ -38,7 +38,7 @@ async function runOnce(check: HealthCheck, timeoutMillis: number): Promise<Healt
   let timer: NodeJS.Timeout | undefined;
   const timeout = new Promise<never>((_resolve, reject) => {
     timer = setTimeout(() => {
-      reject(new Error(`No answer within ${timeoutMillis} ms`));
+      reject(ownError(`No answer within ${timeoutMillis} ms`));
       abort.abort();
     }, timeoutMillis);
   });

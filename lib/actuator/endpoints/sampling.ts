@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Check, fields, listOf, must, object, text } from '../../base/checks';
-import { messageOf } from '../../base/errors';
+import { ownMessageOf } from '../../base/errors';
 import { requireOption, show } from '../../base/options';
 import { currentChange, type MuteRule, proposeChange, samplingState } from '../../node/sampling/change';
 import { type Endpoint, json, NO_CONTENT, type Reply, refusal } from '../call';
@@ -58,7 +58,7 @@ function write(body: unknown): Reply {
   try {
     checkBody(body);
   } catch (cause) {
-    return refusal(400, messageOf(cause).replace(/^otel-observation: /, ''));
+    return refusal(400, ownMessageOf(cause).replace(/^otel-observation: /, ''));
   }
   if (!samplingState.enforce && !samplingState.tellWorkers) return refusal(409, 'Tracing is off in this process.');
   const until = Date.now() + Math.ceil(body.forSeconds * 1000);

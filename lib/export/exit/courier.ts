@@ -1,7 +1,9 @@
 // Hands jobs to the exit thread and waits for its replies, with no turn of the event loop.
+
 import { getDefaultResultOrder } from 'node:dns';
 import { realpathSync } from 'node:fs';
 import type { MessagePort, Worker } from 'node:worker_threads';
+import { ownError } from '../../base/errors';
 import { ifSupported } from '../../base/platform';
 import { ignore } from '../../base/tasks';
 import { startThread, threads } from '../../base/threads';
@@ -33,7 +35,7 @@ export class Courier {
     this.thread = startThread(THREAD_SOURCE, { workerData, transferList: [port2] }).on('error', ignore);
     if (Atomics.wait(this.posts, 0, 0, millis) !== 'timed-out') return;
     this.close();
-    throw new Error(`the thread that sends it did not start within ${millis} ms`);
+    throw ownError(`the thread that sends it did not start within ${millis} ms`);
   }
 
   post(job: Job, onReply: (reply: Reply) => void): void {

@@ -1,4 +1,5 @@
 import { connect } from 'node:net';
+import { ownError } from '../../base/errors';
 import { reasonOf } from '../causes';
 import type { Batch } from '../chunks';
 import { bodyOf } from '../chunks';
@@ -27,7 +28,7 @@ export function sendOverStream(address: StreamAddress, body: Uint8Array, signal:
         failure ??= error;
       })
       .once('end', () => {
-        if (!socket.writableFinished) socket.destroy(new Error('it closed the connection early'));
+        if (!socket.writableFinished) socket.destroy(ownError('it closed the connection early'));
       })
       .once('close', () => {
         signal.removeEventListener('abort', abort);

@@ -2,6 +2,7 @@ import http from 'node:http';
 import { isIP, type Socket } from 'node:net';
 import type { ConnectionOptions as SecureOptions } from 'node:tls';
 import { ignoreVariable } from '../../base/environment';
+import { ownError } from '../../base/errors';
 import { environment } from '../../base/platform';
 import { basicCredentialsOf } from './credentials';
 import type { TlsOptions } from './request';
@@ -94,7 +95,7 @@ export function tunnel(url: URL, proxy: URL, tls: TlsOptions & SecureOptions, si
       .on('connect', ({ statusCode }, socket, head) => {
         if (statusCode !== 200) {
           socket.destroy();
-          return reject(new Error(`the proxy answered ${statusCode}`));
+          return reject(ownError(`the proxy answered ${statusCode}`));
         }
         if (head.length > 0) socket.unshift(head);
         if (url.protocol !== 'https:') return resolve(socket);

@@ -1,4 +1,5 @@
 import { type Signal, variable } from '../../base/environment';
+import { ownError } from '../../base/errors';
 import { ignore } from '../../base/tasks';
 import { warn } from '../../base/warnings';
 import { decodedOrAsTyped } from '../http/credentials';
@@ -66,7 +67,7 @@ export function headerSourceOf(signal: Signal, options: OtlpOptions, variables: 
       if (typeof Object(answer).then !== 'function') return take(answer);
       Promise.resolve(answer).catch(ignore);
       const known = latest.get(headers);
-      if (known === undefined) throw new Error('otlp.headers is asynchronous, and had not answered yet');
+      if (known === undefined) throw ownError('otlp.headers is asynchronous, and had not answered yet');
       return around(known);
     },
     renewHeaders() {

@@ -1,4 +1,4 @@
-import { messageOf } from '../../base/errors';
+import { messageOf, ownError } from '../../base/errors';
 import { withDeadline } from '../../base/tasks';
 import { cut, textOfBytes } from '../../base/text';
 import { untraced } from '../../context/active';
@@ -100,9 +100,9 @@ export class PushgatewayExporter extends PushExporter {
       const abort = new AbortController();
       try {
         const result = await withDeadline(transport.send([], abort.signal), timeoutMillis);
-        if (result.status !== 'taken') throw new Error(result.message);
+        if (result.status !== 'taken') throw ownError(result.message);
       } catch (cause) {
-        throw new Error(`otel-observation: the group could not be deleted from ${name}: ${messageOf(cause)}`);
+        throw ownError(`otel-observation: the group could not be deleted from ${name}: ${messageOf(cause)}`);
       } finally {
         abort.abort();
         transport.close?.();

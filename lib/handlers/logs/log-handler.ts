@@ -59,7 +59,8 @@ function recordOf(context: ObservationContext, { fields: ids, events }: Started)
     attributes: { ...context.attributes },
   };
   if (events !== undefined) record.events = Object.fromEntries(events);
-  if (type !== undefined) record.error = error === undefined ? { type } : { type, message: exceptionMessageOf(error) };
+  const message = error === undefined ? undefined : exceptionMessageOf(error);
+  if (type !== undefined) record.error = message === undefined ? { type } : { type, message };
   return record;
 }
 

@@ -39,7 +39,8 @@ export function textHandler(options: TextHandlerOptions = {}): ObservationHandle
   return {
     onStart: (context) => print(context, 'start', pairs(context.tags, context.attributes)),
     onEvent: (context, event) => print(context, 'event', [word(event.name), ...pairs(event.attributes)]),
-    onError: (context) => print(context, 'error', [word(context.errorType), word(exceptionMessageOf(context.error))]),
+    onError: (context) =>
+      print(context, 'error', [word(context.errorType), word(exceptionMessageOf(context.error) ?? '')]),
     onStop: (context) =>
       print(context, 'stop', [duration(context.duration ?? 0), ...pairs(context.tags, context.attributes)]),
   };

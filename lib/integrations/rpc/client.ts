@@ -1,5 +1,5 @@
 import { observations } from '../../core';
-import { isSuppressed, requireOption, sharedMap, warn } from '../../integration';
+import { isSuppressed, recordErrorAs, requireOption, sharedMap, warn } from '../../integration';
 import {
   addressOf,
   carrierOf,
@@ -28,7 +28,7 @@ export interface GrpcClientOptions extends GrpcOptions {
 interface ClientListener {
   onReceiveMetadata?(metadata: Metadata): void;
   onReceiveMessage?(message: unknown): void;
-  onReceiveStatus?(status: { code: number }): void;
+  onReceiveStatus?(status: { code: number; details?: string }): void;
 }
 
 interface ClientCall {
@@ -39,6 +39,8 @@ interface ClientCall {
 
 const MOST_METHODS = 500;
 const METHOD_FORM = /^[\w.]{1,200}\/\w{1,100}$/;
+/** The texts of these are everyday words, which must not be masked wherever else they occur. */
+const WORDED_BY_GRPC = ['OK', 'CANCELLED', 'DEADLINE_EXCEEDED', 'UNAVAILABLE'];
 const calledMethods = new Set<string>();
 const observedRequests = sharedMap<true>('grpc.client.v1');
 
@@ -87,6 +89,7 @@ function intercept(call: ClientCall, data: GrpcCall, settings: Settings): void {
           data.failed = data.status !== 'OK' && !(hasLeft && data.status === 'CANCELLED');
           observation.stop();
         }
+        if (!WORDED_BY_GRPC.includes(statusNameOf(status.code))) recordErrorAs(status.details, '?');
         observation.runOutside(() => listener?.onReceiveStatus?.(status));
       },
     };

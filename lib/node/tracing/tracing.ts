@@ -13,6 +13,7 @@ import { spanIds } from './span-ids';
 import { SpanWatchers, spanWatchers } from './span-watchers';
 import { recordingAll, TraceKeeper } from './trace-keeper';
 import { samplerOfVariables, spanLimitsOfVariables } from './tracing-variables';
+import { withoutMessages } from './without-messages';
 
 export interface Tracing {
   readonly provider: BasicTracerProvider;
@@ -44,6 +45,7 @@ export function createTracing(
   { spans: exporting }: { spans: readonly ExportingSpanProcessor[] },
 ): Tracing {
   const { spanProcessors = [], keepTraces } = options;
+  const cleaners = options.errorMessages === false ? [withoutMessages()] : [];
   const given = replaceable(options.sampler ?? samplerOfVariables());
   const sampler = heedingCallers(given);
   const kept = exporting.map(replaceableEnd);
@@ -58,7 +60,15 @@ export function createTracing(
     sampler: keeper ? recordingAll(sampler) : sampler,
     spanLimits: spanLimitsOfVariables(),
     idGenerator: spanIds,
-    spanProcessors: [late, ...(running ? [running] : []), watchers, ...spanProcessors, ...keepers, ...exporting],
+    spanProcessors: [
+      late,
+      ...(running ? [running] : []),
+      ...cleaners,
+      watchers,
+      ...spanProcessors,
+      ...keepers,
+      ...exporting,
+    ],
   });
   spanWatchers.set(provider, watchers);
   return {

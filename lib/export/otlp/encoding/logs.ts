@@ -8,6 +8,7 @@ import type { LogRecord } from '../../../handlers/logs/log-sink';
 import type { Scope } from '../../../model/point';
 import type { Chunks } from '../../chunks';
 import type { Endpoint } from '../endpoint';
+import { cleanLoggedErrors } from './logged-errors';
 import { addRecord, type Envelope, scopeEnvelope } from './request';
 import { plainValueOf } from './values';
 import { OtlpWriter } from './writer';
@@ -42,12 +43,11 @@ export class LogEncoder {
   encode(record: LogRecord, envelope: Envelope, into: Chunks): void {
     // All copying comes first, because it runs the application's getters, which may log.
     const { exception, severityNumber = 0, severityText, eventName } = record;
-    const given = Object.entries({
-      ...(exception !== undefined && exceptionAttributes(exception)),
-      ...record.attributes,
-    });
+    const ofException = exception === undefined ? undefined : exceptionAttributes(exception);
+    const given = Object.entries({ ...ofException, ...record.attributes });
     const kept = given.slice(0, this.maxAttributes).map(([key, value]) => [key, plainValueOf(value, redact)]);
-    const body = plainValueOf(record.body, redact);
+    const attributes = Object.fromEntries(kept);
+    const body = cleanLoggedErrors(plainValueOf(record.body, redact), attributes, exception);
     const span = trace.getSpanContext(record.context ?? context.active());
     const observed = hrTimeOf(record.observedTimestamp, millisToHrTime(Date.now()));
     const time = hrTimeOf(record.timestamp, observed);
@@ -60,7 +60,7 @@ export class LogEncoder {
     writer.maxValueLength = Infinity;
     if (body !== undefined) writer.anyValue(5, body);
     writer.maxValueLength = this.maxValueLength;
-    writer.attributes(6, Object.fromEntries(kept));
+    writer.attributes(6, attributes);
     writer.count(7, given.length - kept.length);
     if (span !== undefined && isSpanContextValid(span)) {
       writer.fixed32(8, span.traceFlags & 0xff);

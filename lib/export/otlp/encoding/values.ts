@@ -1,4 +1,4 @@
-import { classNameOf, messageOf } from '../../../base/errors';
+import { classNameOf, codeOf, errorRecording, messageOf } from '../../../base/errors';
 
 /** What OTLP's `AnyValue` can hold. */
 export type PlainValue =
@@ -10,7 +10,10 @@ const MOST_VALUES = 100_000;
 
 function fieldsOf(value: object): [unknown, unknown][] {
   if (value instanceof Map) return [...value];
-  if (value instanceof Error) return Object.entries({ type: classNameOf(value), message: messageOf(value) });
+  if (value instanceof Error) {
+    const rest = errorRecording.omitsMessages ? { code: codeOf(value) } : { message: messageOf(value) };
+    return Object.entries({ type: classNameOf(value), ...rest });
+  }
   return Object.entries(value);
 }
 

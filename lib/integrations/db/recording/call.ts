@@ -4,6 +4,7 @@ import { isSuppressed, recordErrorAs } from '../../../integration';
 import { conventionsOf, STATUS_CODE } from '../conventions/definitions';
 import { type Convention, type Database, type Operation, summaryOf } from '../conventions/operation';
 import { describeFailure, withoutValues } from './failures';
+import { recordDetailsOf } from './wrapped-errors';
 
 // biome-ignore lint/suspicious/noExplicitAny: the callbacks and methods of any driver
 export type AnyFunction = (this: any, ...args: any[]) => any;
@@ -85,6 +86,7 @@ export class Call {
     const { observation, plan } = this;
     const { message, statusCode, type } = describeFailure(error, plan.database.system, plan.operation);
     recordErrorAs(error, message);
+    recordDetailsOf(error);
     if (statusCode !== undefined) observation[plan.convention.statusCodeAs](STATUS_CODE, statusCode);
     if (type !== undefined) observation.tag('error.type', type);
     // `recordErrorAs` can mark only an object, so a string is masked here.

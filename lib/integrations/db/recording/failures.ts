@@ -49,6 +49,10 @@ export function withoutValues(message: string): string {
   return (beforeValues(text) + (rest.includes(')') ? '' : rest)).replace(NUMBER, '?');
 }
 
+function isRedisReply(error: DriverError): boolean {
+  return /Reply|Simple|Blob/.test(error.constructor?.name);
+}
+
 function statusCodeOf(error: DriverError, system: Database['system']): string | undefined {
   const { code, errno } = error;
   switch (system) {
@@ -59,7 +63,7 @@ function statusCodeOf(error: DriverError, system: Database['system']): string | 
     case 'mongodb':
       return typeof code === 'number' ? String(code) : undefined;
     case 'redis':
-      return /Reply|Simple|Blob/.test(error.constructor?.name) ? REDIS_PREFIX.exec(`${error.message}`)?.[0] : undefined;
+      return isRedisReply(error) ? REDIS_PREFIX.exec(`${error.message}`)?.[0] : undefined;
     default:
       return undefined;
   }
@@ -79,6 +83,9 @@ export function describeFailure(thrown: unknown, system: Database['system'], ope
   const statusCode = statusCodeOf(error, system);
   if (statusCode === undefined) {
     const type = typeof error.code === 'string' && CONSTANT.test(error.code) ? error.code : undefined;
+    if (system === 'redis' && isRedisReply(error) && isFromScript(error, system, operation)) {
+      return { message: '?', statusCode, type };
+    }
     return { message: typeof error.errno === 'number' && error.syscall ? own : withoutValues(own), statusCode, type };
   }
   if (isFromScript(error, system, operation)) return { message: `${statusCode} ?`, statusCode, type: statusCode };

@@ -1,4 +1,4 @@
-import { recordErrorsBy } from '../../../integration';
+import { recordErrorAs, recordErrorsBy } from '../../../integration';
 import { describeFailure, withoutValues } from './failures';
 
 interface LibraryError {
@@ -23,11 +23,21 @@ function messageFor(error: LibraryError): string | undefined {
   // Older versions of mysql2/promise reject with a copy of the error.
   if ('sqlMessage' in error && 'sqlState' in error) return describeFailure(error, 'mysql').message;
   if (name === 'CastError' && 'stringValue' in error) return withoutValues(message);
+  if (name === 'ValidatorError' && 'properties' in error) return 'Validator failed: ?';
+  if (name === 'DocumentNotFoundError') return 'No document found for query ?';
   if (name === 'ValidationError' && typeof error._message === 'string') return `${error._message}: ?`;
   if (Array.isArray(error.params) && message.startsWith('Failed query: ')) return 'Failed query: ?';
   if (name === 'DriverAdapterError') return `Database error ${error.cause?.originalCode ?? '?'}`;
   if (/^PrismaClient(\w+Request|Validation)Error$/.test(name)) return `Prisma error ${code ?? '?'}`;
   return undefined;
+}
+
+/** Has the texts beside a driver's message masked too, since applications copy them into errors of their own. */
+export function recordDetailsOf(thrown: unknown): void {
+  const { detail, where, sqlMessage } = Object(thrown);
+  for (const text of [detail, where, sqlMessage]) {
+    if (typeof text === 'string' && text !== Object(thrown).message) recordErrorAs(text, withoutValues(text));
+  }
 }
 
 /** Some drivers, and Mongoose, Drizzle and Prisma, make errors that quote values where no hook can see them. */

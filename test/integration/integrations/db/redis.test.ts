@@ -140,6 +140,7 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number], isDisc
       ['LPOP', 'text'],
       ['NOSUCH', SECRET],
       ['EVAL', "return redis.error_reply('ERR no ' .. ARGV[1])", '0', SECRET],
+      ['EVAL', 'return { err = ARGV[1] .. " is over its limit" }', '0', SECRET],
     ];
     for (const args of failing) await assert.rejects(observe('request', () => library.send(client, ...args)));
     await library
