@@ -95,7 +95,9 @@ export function framesOf(stack: string, message: string): string {
   const at = stack.indexOf(message);
   const isHead = at >= 0 && stack.lastIndexOf('\n', at - 1) < 0;
   const start = isHead ? at + message.length : 0;
-  return (stack.slice(start, start + LONGEST_FRAMES).match(FRAME) ?? []).join('');
+  const frames = stack.slice(start, start + LONGEST_FRAMES).match(FRAME) ?? [];
+  const head = isHead ? '' : message.slice(0, LONGEST_FRAMES);
+  return frames.filter((frame) => !head.includes(frame)).join('');
 }
 
 /** An error whose message is ours and quotes nothing, so that `errorMessages: false` keeps it. */

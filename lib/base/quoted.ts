@@ -10,7 +10,7 @@ const MOST_BYTES = 2 ** 20;
 const BYTES_OF_AN_ENTRY = 160;
 const SLOT_BITS = 14;
 /** What may follow a copy that was cut short. */
-const AFTER_A_CUT = /(?:…|\.\.\.|$)/y;
+const AFTER_A_CUT = /…|\.\.|(?<=\.)\.|\n {4}at |$/y;
 const SHORTEST_CUT = 16;
 
 interface Quoted {

@@ -71,7 +71,7 @@ export class RecordQueue implements Flushable {
     const began = performance.now();
     const givesUp = (failures: number): boolean => failures > 1 && performance.now() >= began + patienceMillis;
     const { hasGivenUp, problem } = await outbox.deliver(givesUp, millis);
-    if (hasGivenUp && !outbox.stopped) throw ownError(problem);
+    if (hasGivenUp && !outbox.stopped) throw ownError(problem ?? '');
     if (!outbox.stopped) await this.ownTransport()?.flush?.();
     // A caller that has stopped waiting must not use up the report.
     if (outbox.losses.total > 0 && performance.now() < began + millis) outbox.losses.report(since);

@@ -17,7 +17,7 @@ const textOf = (value: unknown) => JSON.stringify(value, (_key, each) => (typeof
 /** All that leaves the process for these errors, each of which is thrown, logged in several ways and warned of. */
 async function signalsOf(t: TestContext, options: SetupOptions, errors: Error[], more = () => {}) {
   const collector = await receiver(t);
-  const telemetry = await start(t, { otlp: { endpoint: collector.url, logs: true }, ...options });
+  const telemetry = await start(t, { otlp: { url: collector.url, logs: true }, ...options });
   const lines: unknown[] = [];
   t.after(observations.addHandler(logHandler({ write: (record) => lines.push(record) })));
   t.after(observations.addHandler(textHandler({ write: (line) => lines.push(line) })));
@@ -51,7 +51,7 @@ test('a masked message stays masked in its copies, whole, escaped or cut short',
   const { all, spans } = await signalsOf(t, {}, errors, () =>
     observe('copy', (observation) => observation.attribute('reason', `because ${original.message}!`)),
   );
-  assert.doesNotMatch(all, /alice/);
+  assert.equal(all.match(/.{0,150}alice/)?.[0], undefined);
   assert.equal(spans.at(-1)?.attributes.reason, 'because no such mailbox ?!');
   assert.equal(redact('no such mailbox was asked for'), 'no such mailbox was asked for');
 });
@@ -99,7 +99,7 @@ test('errorMessages: false leaves the class, code and frames, and no message in 
     span.recordException(errors[1] as Error);
     span.setStatus({ code: SpanStatusCode.ERROR, message: SECRET }).end();
   });
-  assert.doesNotMatch(all, /alice/);
+  assert.equal(all.match(/.{0,150}alice/)?.[0], undefined);
   const { 'exception.stacktrace': stack, ...rest } = spans[0]?.events[0]?.attributes ?? {};
   assert.deepEqual(rest, { 'exception.type': 'PaymentError', 'exception.message': 'E_DECLINED' });
   assert.match(String(stack), /^PaymentError: E_DECLINED\n {4}at .*error-messages\.test/);
@@ -111,11 +111,11 @@ test('errorMessages: false holds for health and the live page, and ends with its
   const telemetry = await start(t, { errorMessages: false });
   const fail = () => Promise.reject(new RangeError(SECRET));
   const endpoints = actuator(telemetry, {
-    expose: ['health', 'traces'],
-    health: { checks: { fail }, showDetails: true },
+    expose: ['health', 'ui', 'observations'],
+    health: { checks: { fail }, showDetails: 'always' },
   });
   await assert.rejects(observe('request', fail));
-  for (const path of ['health', 'traces']) {
+  for (const path of ['health', 'observations']) {
     const text = await (await endpoints.fetch(new Request(`http://localhost/actuator/${path}`))).text();
     assert.ok(text.includes('RangeError') && !text.includes(SECRET), text);
   }
@@ -134,14 +134,14 @@ test('errorMessages: false holds for a crash, and a warning still says why an ex
   const program = `
     import { observe } from 'otel-observation';
     import { setup } from 'otel-observation/node';
-    await setup({ errorMessages: false, otlp: { endpoint: '${collector.url}', logs: true } });
+    await setup({ errorMessages: false, otlp: { url: '${collector.url}', logs: true } });
     observe('work', () => new Promise(() => setImmediate(() => { throw new RangeError('${SECRET}'); })));`;
   await runModule(program).catch(() => {});
   assert.match(textOf(collector.spans), /RangeError/);
   assert.doesNotMatch(textOf([collector.spans, collector.logs]), /alice/);
 
   collector.behaviour = 400;
-  const telemetry = await start(t, { errorMessages: false, otlp: { endpoint: collector.url } });
+  const telemetry = await start(t, { errorMessages: false, otlp: { url: collector.url } });
   observe('work', () => {});
   await telemetry.flush();
   assert.match(textOf(telemetry.warnings.map(({ message }) => message)), /Cause: [^"]*400/);

@@ -5,17 +5,17 @@ import { observeMongo, observePg } from 'otel-observation/db';
 import { pinoStream } from 'otel-observation/node';
 import pino from 'pino';
 import { packages } from '../../../../scripts/packages.mjs';
-import { startMongo } from '../../../support/servers/mongodb';
+import { startMongoDb } from '../../../support/servers/mongodb';
 import { startPostgres } from '../../../support/servers/postgres';
 import { receiver, start } from '../../../support/telemetry';
-import { SECRET, type Untyped } from './harness';
+import { SECRET, type Untyped, until } from './harness';
 
 const { require } = packages('applications');
 
 /** Each call fails, and its error is logged, copied without a cause, and thrown on. Gives what the collector got. */
 async function exportedFor(t: TestContext, calls: (() => Promise<unknown>)[]): Promise<string> {
   const collector = await receiver(t);
-  const telemetry = await start(t, { otlp: { endpoint: collector.url, logs: true } });
+  const telemetry = await start(t, { otlp: { url: collector.url, logs: true } });
   let printed = '';
   const logger = pino({}, pinoStream({ write: (line: string) => (printed = line) }));
   for (const call of calls) {
@@ -57,10 +57,13 @@ test('what PostgreSQL quoted stays masked in the errors of TypeORM and Sequelize
 });
 
 test('the errors that Mongoose makes by itself leave their values out', async (t) => {
-  const server = await startMongo();
+  const server = await startMongoDb();
   const { createConnection, Schema } = require('mongoose');
   const connection = await createConnection(server.url).asPromise();
   t.after(() => connection.close().then(() => server.stop()));
+  const admin = connection.getClient().db('admin');
+  await admin.command({ replSetInitiate: { _id: 'test', members: [{ _id: 0, host: `${server.host}:${server.port}` }] } });
+  await until(async () => (await admin.command({ hello: 1 })).isWritablePrimary);
   observeMongo(connection.getClient());
   const fields = { _id: String, age: Number, role: { type: String, enum: ['admin'] } };
   const users = connection.model('User', new Schema(fields));

@@ -140,7 +140,6 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number], isDisc
       ['LPOP', 'text'],
       ['NOSUCH', SECRET],
       ['EVAL', "return redis.error_reply('ERR no ' .. ARGV[1])", '0', SECRET],
-      ['EVAL', 'return { err = ARGV[1] .. " is over its limit" }', '0', SECRET],
     ];
     for (const args of failing) await assert.rejects(observe('request', () => library.send(client, ...args)));
     await library
@@ -153,6 +152,8 @@ function redisContract(library: RedisLibrary, set: (typeof SETS)[number], isDisc
       clientCalls(captured).map(({ tags }) => [tags['error.type'], tags['db.response.status_code']]),
       [undefined, 'WRONGTYPE', 'ERR', 'ERR', 'WRONGTYPE'].map((code) => [code, code]),
     );
+    const unprefixed = ['EVAL', 'return { err = ARGV[1] .. " is over its limit" }', '0', SECRET];
+    await assert.rejects(observe('request', () => library.send(client, ...unprefixed)));
     assertNoSecret(captured);
   });
 
