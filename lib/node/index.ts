@@ -1,5 +1,6 @@
 export type { TlsOptions } from '../export/http/request';
-export { type PinoStream, pinoStream, winstonTransport } from '../export/otlp/logs/loggers';
+export { type PinoStream, pinoStream } from '../export/otlp/logs/pino';
+export { winstonTransport } from '../export/otlp/logs/winston';
 export type { OtlpHeaders, OtlpOptions } from '../export/otlp/options';
 export { type MetricProducerOptions, metricProducer } from '../export/producer';
 export type { IncludedRegistry, PrometheusOptions } from '../export/prometheus/options';

@@ -4,13 +4,16 @@ import { context, isSpanContextValid, trace } from '@opentelemetry/api';
 import { attachOnce, wrapMethod } from '../../../base/attach';
 import { ifSupported } from '../../../base/platform';
 import { logSink } from '../../../handlers/logs/log-sink';
-import { explicitSenders, recordOfPino } from './loggers';
+import { explicitSenders } from './loggers';
+import { type PinoMetadata, recordOfPino } from './pino';
 
 /** The stream that pino is about to write to. Others may write to it too, as to `process.stdout`. */
 let expected: object | undefined;
+let announced: PinoMetadata = {};
 
-export function expectPinoLine(stream: object): void {
+export function expectPinoLine(stream: object, metadata: PinoMetadata): void {
   expected = stream;
+  announced = metadata;
 }
 
 /** A line that has a `trace_id` or a `span_id` of its own stays as it is. */
@@ -41,12 +44,15 @@ export function followPinoStream(stream: object): () => void {
       (write) =>
         function (...args) {
           if (expected !== stream || typeof args[0] !== 'string') return write.apply(this, args);
+          const metadata = announced;
           expected = undefined;
+          announced = {};
           const line = withIds(args[0]);
           if (logSink.emit === undefined) return write.call(this, line);
           explicitSenders.delete(globalThis);
           const result = write.call(this, line);
-          const record = explicitSenders.has(globalThis) || hasSender(stream) ? undefined : recordOfPino(line);
+          const isSent = explicitSenders.has(globalThis) || hasSender(stream);
+          const record = isSent ? undefined : ifSupported(() => recordOfPino(line, metadata));
           if (record) logSink.emit?.('pino', record);
           return result;
         },

@@ -1,22 +1,21 @@
 // Adds trace ids to the lines of winston's loggers, and sends them while a setup sends logs. A format may mask a secret
 // in the final text alone, or for one transport alone, so what is sent is the text that a transport writes.
-import { stripVTControlCharacters } from 'node:util';
-import { context, isSpanContextValid, ROOT_CONTEXT, type SpanContext, trace } from '@opentelemetry/api';
+import { type Context, isSpanContextValid, trace } from '@opentelemetry/api';
 import { attachOnce, wrapMethod } from '../../../base/attach';
 import { isRecord } from '../../../base/options';
 import { ifSupported } from '../../../base/platform';
 import { undoAll } from '../../../base/undo';
 import { logSink } from '../../../handlers/logs/log-sink';
-import { explicitSenders, isOfLogHandler, recordOfWinston, WINSTON_LEVEL, type WinstonInfo } from './loggers';
+import { explicitSenders } from './loggers';
+import { contextOf, followContexts, type WinstonLogger } from './winston';
+import { sendWinstonLine, type WinstonInfo } from './winston-record';
 
 interface Transport {
   readonly level?: string;
   readonly silent?: boolean;
 }
 
-interface Logger {
-  readonly level: string;
-  readonly levels: Readonly<Record<string, number>>;
+interface Logger extends WinstonLogger {
   readonly transports: readonly Transport[];
 }
 
@@ -27,20 +26,33 @@ export interface WinstonSearch {
   givesWayTo(name: string): boolean;
 }
 
-const TEXT = Symbol.for('message');
-
 /** Whether the lines of a transport are sent. It has an entry once its `log` is wrapped. */
 type Sources = WeakMap<Transport, boolean>;
 
-function send(info: WinstonInfo): void {
-  const text = info[TEXT];
-  if (typeof text !== 'string' || isOfLogHandler(info)) return;
-  const parsed: unknown = text[0] === '{' ? ifSupported(() => JSON.parse(text)) : undefined;
-  const written = isRecord(parsed) ? parsed : { message: stripVTControlCharacters(text) };
-  const { trace_id, span_id } = info;
-  const isCurrent = span_id !== undefined && trace.getSpanContext(context.active())?.spanId === span_id;
-  const scope = isCurrent ? context.active() : ROOT_CONTEXT;
-  logSink.emit?.('winston', recordOfWinston({ trace_id, span_id, ...written }, String(info[WINSTON_LEVEL]), scope));
+/** A transport takes a record in `_write`, or in `_accept` if it is one of a batch, and gives `log` what its format makes of it. */
+function followTransport(source: Transport, sources: Sources): () => void {
+  /** Of the record that was taken last, until it is sent. A file that is busy calls its own `log` again. */
+  let pending: Context | undefined;
+  const before = (method: string, listener: (first: WinstonInfo) => unknown): (() => void) =>
+    wrapMethod(
+      source,
+      method,
+      (original) =>
+        function (...args) {
+          if (logSink.emit !== undefined && sources.get(source)) ifSupported(() => listener(args[0]));
+          return original.apply(this, args);
+        },
+    );
+  const send = (info: WinstonInfo): void => {
+    const written = pending;
+    pending = undefined;
+    if (written !== undefined) sendWinstonLine(info, written, false);
+  };
+  const take = (info: object): void => {
+    pending = contextOf(info);
+  };
+  const batches = '_accept' in source ? [before('_accept', ({ chunk }) => take(chunk as object))] : [];
+  return undoAll([before('_write', take), ...batches, before('log', send)]);
 }
 
 /** The console, or else the most verbose of the files and streams. What other transports mask cannot be known. */
@@ -63,16 +75,7 @@ function chooseSource(logger: Logger, sources: Sources, search: WinstonSearch): 
   for (const other of logger.transports) if (sources.has(other)) sources.set(other, other === source);
   if (source === undefined || sources.has(source)) return;
   sources.set(source, true);
-  const follow = (): (() => void) =>
-    wrapMethod(
-      source,
-      'log',
-      (log) =>
-        function (...args) {
-          if (logSink.emit !== undefined && sources.get(source)) ifSupported(() => send(args[0]));
-          return log.apply(this, args);
-        },
-    );
+  const follow = (): (() => void) => followTransport(source, sources);
   search.observe(() => attachOnce(source, 'otel-observation.winston-transport.v1', follow));
 }
 
@@ -87,39 +90,44 @@ function canBeCopied(info: object): boolean {
   return true;
 }
 
+/** `format.metadata()` moves the ids into a member. The transports keep that member, so this gives a copy without them. */
+function membersWithoutIds(info: WinstonInfo, spanId: string | undefined): WinstonInfo {
+  const members: WinstonInfo = {};
+  for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(info))) {
+    if (!isRecord(value) || spanId === undefined || value.span_id !== spanId) continue;
+    const { trace_id: _trace, span_id: _span, ...others } = value;
+    members[key] = others;
+  }
+  return members;
+}
+
 /** Follows all loggers that inherit from this prototype. Returns the undo. */
 export function followWinston(prototype: object, search: WinstonSearch): () => void {
-  // When a transport falls behind, a record is formatted later and in another request's context.
-  const spans = new WeakMap<object, SpanContext>();
   const sources: Sources = new WeakMap();
   /** The record that has ids while it is formatted. It may be the application's own object, which must not keep them. */
   let lent: WinstonInfo | undefined;
   const takeBack = (info: WinstonInfo): void => {
+    lent = undefined;
+    const spanId = trace.getSpanContext(contextOf(info))?.spanId;
+    if (!('span_id' in info)) ifSupported(() => Object.assign(info, membersWithoutIds(info, spanId)));
     Reflect.deleteProperty(info, 'trace_id');
     Reflect.deleteProperty(info, 'span_id');
-    lent = undefined;
   };
 
-  const noteSpan = (): (() => void) =>
-    wrapMethod(
-      prototype,
-      'write',
-      (write) =>
-        function (...args) {
-          const ids = trace.getSpanContext(context.active());
-          if (ids !== undefined && isSpanContextValid(ids) && isRecord(args[0])) spans.set(args[0], ids);
-          return write.apply(this, args);
-        },
-    );
   const lendIds = (): (() => void) =>
     wrapMethod(
       prototype,
       '_transform',
       (transform) =>
         function (info, ...rest) {
-          const ids = spans.get(info);
-          spans.delete(info);
-          if (ids === undefined || 'trace_id' in info || 'span_id' in info || !Object.isExtensible(info)) {
+          const ids = trace.getSpanContext(contextOf(info));
+          if (
+            !ids ||
+            !isSpanContextValid(ids) ||
+            'trace_id' in info ||
+            'span_id' in info ||
+            !Object.isExtensible(info)
+          ) {
             return transform.call(this, info, ...rest);
           }
           const outer = lent;
@@ -147,5 +155,7 @@ export function followWinston(prototype: object, search: WinstonSearch): () => v
           return push.call(this, copy, ...rest);
         },
     );
-  return attachOnce(prototype, 'otel-observation.winston.v1', () => undoAll([noteSpan(), lendIds(), handOn()]));
+  return attachOnce(prototype, 'otel-observation.winston.v1', () =>
+    undoAll([followContexts(prototype), lendIds(), handOn()]),
+  );
 }

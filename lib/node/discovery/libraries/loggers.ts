@@ -7,6 +7,11 @@ import type { Finder, Search } from '../search';
 /** pino tells here of each line that it has built and is about to write, from 9.10 on. */
 const PINO_CHANNEL = 'tracing:pino_asJson:end';
 
+interface PinoLine {
+  readonly instance: Record<symbol, object>;
+  readonly arguments?: readonly [fields: unknown, message: unknown, level: number, time: string];
+}
+
 /** Each copy of pino has symbols of its own. */
 function symbolOf(owner: object, description: string): symbol | undefined {
   const symbols = [...chainOf(owner)].flatMap((link) => Object.getOwnPropertySymbols(link));
@@ -17,7 +22,7 @@ function findPino(search: Search): void {
   let pino: typeof import('../../../export/otlp/logs/found-pino') | undefined;
   const streamKeys: symbol[] = [];
   const seen = new WeakSet<object>();
-  const beforeLine = (logger: Record<symbol, object>): void => {
+  const beforeLine = ({ instance: logger, arguments: given }: PinoLine): void => {
     const key = streamKeys.find((each) => each in logger) ?? symbolOf(logger, 'pino.stream');
     if (key === undefined) {
       search.skip('it is not of a version that is known');
@@ -31,9 +36,9 @@ function findPino(search: Search): void {
       pino ??= require('../../../export/otlp/logs/found-pino');
       search.observe(() => pino?.followPinoStream(stream));
     }
-    pino?.expectPinoLine(stream);
+    pino?.expectPinoLine(stream, { lastLogger: logger, lastLevel: given?.[2], lastTime: given?.[3] });
   };
-  const listener = (message: unknown): void => search.attempt(() => beforeLine(Object(message).instance));
+  const listener = (message: unknown): void => search.attempt(() => beforeLine(message as PinoLine));
   subscribe(PINO_CHANNEL, listener);
   search.hold(() => unsubscribe(PINO_CHANNEL, listener));
 
@@ -47,7 +52,7 @@ function findPino(search: Search): void {
       (asJson) =>
         function (...args) {
           const line = asJson.apply(this, args);
-          listener({ instance: this });
+          listener({ instance: this, arguments: args });
           return line;
         },
     );
