@@ -24,6 +24,7 @@ export type { PolledMeter, PolledValue } from './meters/instruments/polled-meter
 export type { Summary } from './meters/instruments/summary';
 export type { Timer, TimerSample } from './meters/instruments/timer';
 export { type Meter, MeterRegistry, type MeterRegistryOptions, type TimeGaugeOptions } from './meters/registry';
+export type { AttributesInput, TagsInput } from './model/inputs';
 export type { DistributionOptions, MeterType } from './model/layout';
 export type { Conventions, Naming } from './model/naming';
 export type { AttributeSet, Attributes, AttributeValue, TagSet, Tags, TagValue } from './model/tags';

@@ -8,11 +8,14 @@ import { undoAll } from '../base/undo';
 import { meterFilters } from '../meters/filters/meter-filters';
 import { type MeterSettings, settingsFilter } from '../meters/filters/settings';
 import { meters } from '../meters/global';
+import type { TagsInput } from '../model/inputs';
 import { type Conventions, NAMINGS } from '../model/naming';
-import type { Tags } from '../model/tags';
 import { observations } from '../observation/global';
 import { meterHandler } from './meters';
 import { tracingHandler } from './tracing';
+
+// biome-ignore lint/suspicious/noExplicitAny: as for a promise's `catch`, so that `(error) => error.code` compiles
+type Thrown = any;
 
 /** What `setup` and `bridge` have in common. */
 export interface SignalOptions {
@@ -20,13 +23,13 @@ export interface SignalOptions {
    * Derives `error.type` from what was thrown: from its `code`, from its `name`, or by a function. Where that gives
    * nothing, and by default, it is the name of the error's class. It is a tag, so keep its values few.
    */
-  errorType?: 'code' | 'name' | ((thrown: unknown) => string | number | undefined) | undefined;
+  errorType?: 'code' | 'name' | ((thrown: Thrown) => string | number | undefined) | undefined;
   /** `'micrometer'` gives the names and tags that Spring dashboards query. */
   conventions?: Conventions;
   /** `false` leaves out long-task timers, except where an observation or its definition asks for one. */
   longTaskTimer?: boolean;
   /** Added to every one of our meters. */
-  commonTags?: Tags;
+  commonTags?: TagsInput;
   /** Settings by name. The longest dotted prefix wins. */
   meters?: Readonly<Record<string, MeterSettings>>;
 }

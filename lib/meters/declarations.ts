@@ -1,8 +1,8 @@
-import type { Check } from '../base/checks';
-import { anyText, anything, checkOptions, oneOf, positive } from '../base/checks';
+import { anyText, anything, type Check, checkOptions, oneOf, positive } from '../base/checks';
 import { limits } from '../base/limits';
 import { requireName, show } from '../base/options';
 import { checkDistribution, DISTRIBUTION_CHECKS } from '../model/distribution-options';
+import type { TagsInput } from '../model/inputs';
 import type { DistributionOptions, MeterType } from '../model/layout';
 import { TagBudget, type TagNode, TagTree } from '../model/tag-tree';
 import type { Tags } from '../model/tags';
@@ -10,7 +10,7 @@ import { boundName, boundTags } from './admission';
 
 export interface MeterOptions {
   /** Tags of every series of this meter. `with` adds more. */
-  tags?: Tags;
+  tags?: TagsInput;
   /** The help text. */
   description?: string;
   /** In UCUM, such as `By` or `{order}`. */

@@ -1,9 +1,9 @@
 import { anything, checkOptions } from '../base/checks';
 import { type Clock, timeSourceOf } from '../base/clock';
 import { requireOption, show } from '../base/options';
+import type { TagsInput } from '../model/inputs';
 import type { MeterType } from '../model/layout';
 import type { TagNode } from '../model/tag-tree';
-import type { Tags } from '../model/tags';
 import { asStored } from './admission';
 import type { Declaration, MeterOptions, SummaryOptions, TimerOptions } from './declarations';
 import { checkFilter, type MeterFilter } from './filters/filter';
@@ -131,12 +131,12 @@ export class MeterRegistry {
   }
 
   /** The meter of this name with these tags, or else the first with these and more. Both are as after filters. */
-  find(name: string, tags?: Tags): Meter | undefined {
+  find(name: string, tags?: TagsInput): Meter | undefined {
     return this.findAll(name, tags)[0];
   }
 
   /** One meter for each series of this name that has at least these tags, those with the fewest first. */
-  findAll(name: string, tags?: Tags): Meter[] {
+  findAll(name: string, tags?: TagsInput): Meter[] {
     requireOption(typeof name === 'string', 'the name of the meter to find', 'a string', name);
     const wanted = asStored(name, tags);
     return findMeters(this.store, wanted.name, wanted.tags).map((found) => this.meterOf(found));

@@ -9,8 +9,8 @@ import type { PrometheusOptions } from '../export/prometheus/options';
 import type { SignalOptions } from '../handlers/instrument';
 import type { MeterFilter } from '../meters/filters/filter';
 import type { MeterSettings } from '../meters/filters/settings';
+import type { TagsInput } from '../model/inputs';
 import type { Conventions } from '../model/naming';
-import type { Tags } from '../model/tags';
 import type { Instrumentation } from './instrumentations';
 
 export interface MetricExporterOptions {
@@ -64,7 +64,7 @@ export interface SetupOptions {
    */
   detectResource?: boolean | undefined;
   /** Added to every one of our meters. Spans and other libraries' instruments do not get them. */
-  commonTags?: Tags | undefined;
+  commonTags?: TagsInput | undefined;
   /** `'micrometer'` gives the names and tags that Spring dashboards query. `'otel'` by default. */
   conventions?: Conventions | undefined;
   /** Derives `error.type` from an error's `code` or `name`, or by a function, in place of its class. */

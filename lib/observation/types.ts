@@ -2,6 +2,7 @@
 import type { Context, Link, Span, SpanContext } from '@opentelemetry/api';
 import type { TimeSource, WallAnchor } from '../base/clock';
 import type { Carrier } from '../context/carrier';
+import type { AttributesInput, TagsInput } from '../model/inputs';
 import type { DistributionOptions } from '../model/layout';
 import type { TagNode, TagTree } from '../model/tag-tree';
 import type { AttributeSet, Attributes, TagSet, Tags, TagValue } from '../model/tags';
@@ -11,7 +12,7 @@ export type ObservationKind = 'internal' | 'server' | 'client' | 'producer' | 'c
 /** Related work that is not the parent, such as each message of a batch. */
 export type ObservationLink = Observation | SpanContext | Link | { carrier: Carrier; attributes?: Attributes };
 
-export interface ObservationOptions<Data = unknown, T = Tags, A = Attributes> {
+export interface ObservationOptions<Data = unknown, T = TagsInput, A = AttributesInput> {
   /** Few distinct values. They go to meters and spans. */
   tags?: T;
   /** Any number of distinct values. They go to spans and logs only. */
@@ -38,14 +39,18 @@ export interface ObservationOptions<Data = unknown, T = Tags, A = Attributes> {
   muted?: boolean;
 }
 
+/** A BigInt is recorded as text, so it fits where any text does. */
+type OrBigInt<Value> = Value | (string extends Value ? bigint : never);
+
 /** One operation while it runs. No method throws, except with what a function given to it throws. */
 export interface Observation<T = Tags, A = Attributes, Event extends string = string> extends Disposable {
   /** Sets a tag, which wins over a convention's; `null` and `undefined` remove it. */
-  tag<Key extends keyof T & string>(key: Key, value: T[Key]): this;
+  tag(key: 'error.type', value: string | null | undefined): this;
+  tag<Key extends keyof T & string>(key: Key, value: OrBigInt<T[Key]>): this;
   /** Sets an attribute; `null` and `undefined` remove it. */
-  attribute<Key extends keyof A & string>(key: Key, value: A[Key]): this;
+  attribute<Key extends keyof A & string>(key: Key, value: OrBigInt<A[Key]>): this;
   /** Adds an event to the span, and one to the counter `<observation>.<name>`. */
-  event(name: Event, attributes?: Attributes): this;
+  event(name: Event, attributes?: AttributesInput): this;
   /** Marks the operation as failed, without stopping it. */
   error(thrown: unknown): this;
   /** Calls `fn` with this observation current. It neither records what `fn` throws nor stops. */

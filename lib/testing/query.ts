@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors';
 import { requireKnownKeys, requireOption, show } from '../base/options';
-import type { AttributeSet, Attributes, Tags } from '../model/tags';
+import { type AttributeSet, type Attributes, isTagValue, type Tags } from '../model/tags';
 import type { ObservationKind } from '../observation/types';
 import type { CapturedEvent, CapturedObservation } from './recorder';
 
@@ -30,6 +30,21 @@ function isCaptured(parent: object): parent is CapturedObservation {
   return 'errorType' in parent && 'spanId' in parent;
 }
 
+/** Such as `expect.any(String)`. A query compares values, so it would never match. */
+function isMatcher(value: unknown): boolean {
+  return 'asymmetricMatch' in Object(value);
+}
+
+function checkValues(what: string, values: unknown): void {
+  const isObject = typeof values === 'object' && values !== null && !isMatcher(values) && !(Symbol.iterator in values);
+  requireOption(isObject, `${what} of the query`, 'an object of keys and values', values);
+  const isPlain = (value: unknown): boolean => isTagValue(value ?? '') || typeof value === 'bigint';
+  for (const [key, value] of Object.entries(values as object)) {
+    const expected = 'a string, number, boolean or list of them, not a matcher or pattern';
+    requireOption([value].flat().every(isPlain), `${show(key)} in ${what} of the query`, expected, value);
+  }
+}
+
 /** A slip in a query would make `assertNotObserved` pass for the wrong reason, so it throws. */
 export function checkQuery(query: string | ObservationQuery, moreKeys: readonly string[] = []): ObservationQuery {
   if (typeof query === 'string') return { name: query };
@@ -38,10 +53,21 @@ export function checkQuery(query: string | ObservationQuery, moreKeys: readonly 
   for (const key of ['name', 'spanName', 'kind'] as const) {
     requireOption(typeof (query[key] ?? '') === 'string', `${key} of the query`, 'a string', query[key]);
   }
-  for (const [key, values] of Object.entries({ tags, attributes })) {
-    requireOption(typeof values === 'object' && values !== null, `${key} of the query`, 'an object', values);
-  }
+  checkValues('tags', tags);
+  checkValues('attributes', attributes);
   requireOption(Array.isArray(events), 'events of the query', 'a list', events);
+  for (const event of events) {
+    if (typeof event === 'string') continue;
+    requireKnownKeys(event, ['name', 'attributes'], 'an event of the query');
+    requireOption(typeof event.name === 'string', 'the name of an event of the query', 'a string', event.name);
+    checkValues('attributes of an event', event.attributes ?? {});
+  }
+  requireOption(
+    !isMatcher(query.error),
+    'error of the query',
+    'a class, a type or a pattern, not a matcher',
+    query.error,
+  );
   if (typeof duration !== 'number') requireKnownKeys(duration, ['min', 'max'], 'duration of the query');
   if (parent && (typeof parent !== 'object' || !isCaptured(parent))) checkQuery(parent);
   return query;

@@ -18,8 +18,8 @@ export async function runExample(
     // NestJS knows only the older form of decorators.
     const compilerOptions = { experimentalDecorators: source.includes('@nestjs/') };
     writeFiles(cwd, { 'example.mts': source });
-    // Some frameworks ship no types, hence the implicit `any`.
-    const lenient = { noImplicitAny: false, skipLibCheck: true, target: 'esnext' };
+    // Some frameworks ship no types, hence the implicit `any` in a sample that needs their packages.
+    const lenient = { noImplicitAny: packages === undefined, skipLibCheck: true, target: 'esnext' };
     await typeCheck(cwd, ['example.mts'], { ...compilerOptions, ...lenient });
     program = transformSync(source, { loader: 'ts', target: 'node20', tsconfigRaw: { compilerOptions } }).code;
   }

@@ -126,3 +126,22 @@ test('a wrong query throws instead of matching nothing', () => {
   }
   assert.throws(() => capture.assertObserved({ times: 0 }), /times must be 1 or more/);
 });
+
+test('a matcher or a pattern as a value is refused, since it would never match', (t) => {
+  const capture = captureObservations();
+  t.after(() => capture.restore());
+  observe('pay', { attributes: { card: '4111' } }, () => {});
+  // What `expect.any(String)` of Jest and Vitest comes to.
+  const any = { asymmetricMatch: (value: unknown) => typeof value === 'string' };
+  const queries = [
+    { attributes: { card: any } },
+    { attributes: { card: [any] } },
+    { attributes: any },
+    { tags: { card: /4/ } },
+    { events: [{ name: 'paid', attributes: { card: any } }] },
+    { events: [{ name: any }] },
+    { parent: { tags: { card: any } } },
+    { error: any },
+  ];
+  for (const query of queries) assert.throws(() => capture.assertNotObserved(query as never), /of the query must be/);
+});

@@ -1,6 +1,7 @@
 import { isRecord, requireFunction, requireName, requireOption, show } from '../../base/options';
 import { warn } from '../../base/warnings';
 import { checkDistribution } from '../../model/distribution-options';
+import type { TagsInput } from '../../model/inputs';
 import type { DistributionOptions } from '../../model/layout';
 import { copyTags, isTagValue, type Tags, type TagValue, tagsKey } from '../../model/tags';
 import { checkFilter, isProbe, type MeterFilter, type MeterId } from './filter';
@@ -10,7 +11,7 @@ export type MeterMatcher = string | ((id: MeterId) => boolean);
 
 export interface MeterFilters {
   /** Adds tags to every meter. A meter's own value wins. */
-  commonTags(tags: Tags): MeterFilter;
+  commonTags(tags: TagsInput): MeterFilter;
   renameTag(meters: MeterMatcher, from: string, to: string): MeterFilter;
   ignoreTags(...keys: string[]): MeterFilter;
   /** Replaces each value of a tag, except those listed. */

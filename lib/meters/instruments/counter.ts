@@ -1,5 +1,5 @@
 import { currentSampledContext } from '../../context/active';
-import type { Tags } from '../../model/tags';
+import type { TagsInput } from '../../model/inputs';
 import { isRecordable } from '../store';
 import { isTags, RecordingMeter } from './meter';
 
@@ -10,9 +10,9 @@ export class Counter extends RecordingMeter {
   }
 
   /** Adds `amount`, or 1. Tags may come after the amount, as in OTel, or before it, as in `prom-client`. */
-  increment(amount?: number, tags?: Tags): void;
-  increment(tags: Tags, amount?: number): void;
-  increment(first: number | Tags = 1, second?: number | Tags): void {
+  increment(amount?: number, tags?: TagsInput): void;
+  increment(tags: TagsInput, amount?: number): void;
+  increment(first: number | TagsInput = 1, second?: number | TagsInput): void {
     const isTagsFirst = isTags(first);
     const amount = (isTagsFirst ? (second ?? 1) : first) as number;
     if (!isRecordable(amount, this.declaration.name)) return;

@@ -1,4 +1,4 @@
-import type { Tags } from '../../model/tags';
+import type { TagsInput } from '../../model/inputs';
 import { RecordingMeter, timeCall } from './meter';
 
 /** A task that counts as running. */
@@ -16,7 +16,7 @@ export class LongTaskTimer extends RecordingMeter {
   }
 
   /** Starts a task, which the caller stops. */
-  start(tags?: Tags): LongTask {
+  start(tags?: TagsInput): LongTask {
     const { store } = this;
     const { time } = store;
     const startTime = time.now();
@@ -40,8 +40,8 @@ export class LongTaskTimer extends RecordingMeter {
   /** Counts `fn` as running until its value, promise or generator ends. */
   time<Result>(fn: () => PromiseLike<Result>): Promise<Result>;
   time<Result>(fn: () => Result): Result;
-  time<Result>(tags: Tags, fn: () => PromiseLike<Result>): Promise<Result>;
-  time<Result>(tags: Tags, fn: () => Result): Result;
+  time<Result>(tags: TagsInput, fn: () => PromiseLike<Result>): Promise<Result>;
+  time<Result>(tags: TagsInput, fn: () => Result): Result;
   time(first: unknown, second?: unknown): unknown {
     return timeCall(this, first, second);
   }

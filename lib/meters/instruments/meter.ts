@@ -1,9 +1,10 @@
 import { runAndFollow } from '../../base/follow';
 import { isRecord, requireFunction } from '../../base/options';
+import type { TagsInput } from '../../model/inputs';
 import type { MeterType } from '../../model/layout';
 import { NONE, Point } from '../../model/point';
 import type { TagNode } from '../../model/tag-tree';
-import type { TagSet, Tags } from '../../model/tags';
+import type { TagSet } from '../../model/tags';
 import { Cursor, readSeries, readTasks } from '../collect';
 import type { Declaration } from '../declarations';
 import type { Series } from '../series';
@@ -38,7 +39,7 @@ export abstract class BaseMeter {
 /** A meter that the application records into. No method throws, except with what a function given to it throws. */
 export abstract class RecordingMeter extends BaseMeter {
   /** The same meter with more tags. Cheap enough to call at every recording. */
-  with(tags: Tags): this {
+  with(tags: TagsInput): this {
     const node = this.declaration.nodeOf(tags, this.node);
     node.memo ??= Reflect.construct(this.constructor, [this.store, this.declaration, node]);
     return node.memo as this;
@@ -74,7 +75,7 @@ export abstract class RecordingMeter extends BaseMeter {
 }
 
 /** Whether what stands in the place of a value is tags, and not a wrong value such as a `Date`. */
-export function isTags(value: unknown): value is Tags {
+export function isTags(value: unknown): value is TagsInput {
   if (typeof value === 'number') return false;
   try {
     return isRecord(value) && !(value instanceof Date) && !Object.hasOwn(value, 'valueOf');
@@ -84,9 +85,13 @@ export function isTags(value: unknown): value is Tags {
 }
 
 /** Starts, calls the function, and stops when the work behind its result ends. The tags may come before or after it. */
-export function timeCall(meter: { start(tags?: Tags): { stop(): unknown } }, first: unknown, second: unknown): unknown {
+export function timeCall(
+  meter: { start(tags?: TagsInput): { stop(): unknown } },
+  first: unknown,
+  second: unknown,
+): unknown {
   const [tags, fn] = typeof second === 'function' ? [first, second] : [second, first];
   requireFunction(fn, 'the argument of time');
-  const running = meter.start(tags as Tags | undefined);
+  const running = meter.start(tags as TagsInput | undefined);
   return runAndFollow({ run: (step) => step(), error() {}, stop: () => running.stop() }, fn as () => unknown);
 }

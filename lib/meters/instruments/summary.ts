@@ -1,7 +1,7 @@
 import { show } from '../../base/options';
 import { warn } from '../../base/warnings';
 import { currentSampledContext } from '../../context/active';
-import type { Tags } from '../../model/tags';
+import type { TagsInput } from '../../model/inputs';
 import { isRecordable } from '../store';
 import { isTags, RecordingMeter } from './meter';
 
@@ -17,9 +17,9 @@ function warnOfUnit(name: string, value: number): void {
 /** What timers and summaries share. A timer's values are seconds. */
 export abstract class DistributionMeter extends RecordingMeter {
   /** Records one value. Tags may come after it, as in OTel, or before it, as in `prom-client`. */
-  record(value: number, tags?: Tags): void;
-  record(tags: Tags, value: number): void;
-  record(first: number | Tags, second?: number | Tags): void {
+  record(value: number, tags?: TagsInput): void;
+  record(tags: TagsInput, value: number): void;
+  record(first: number | TagsInput, second?: number | TagsInput): void {
     const isTagsFirst = second !== undefined && isTags(first);
     const { store } = this;
     const { scale, type, name } = this.declaration;

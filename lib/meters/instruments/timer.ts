@@ -1,6 +1,6 @@
 import { currentSampledContext } from '../../context/active';
+import type { TagsInput } from '../../model/inputs';
 import type { TagNode } from '../../model/tag-tree';
-import type { Tags } from '../../model/tags';
 import { isRecordable } from '../store';
 import { timeCall } from './meter';
 import { DistributionMeter } from './summary';
@@ -8,7 +8,7 @@ import { DistributionMeter } from './summary';
 /** A measurement under way. */
 export interface TimerSample extends Disposable {
   /** Records the time since the start, with more tags if given, and returns it in seconds. Only the first call counts. */
-  stop(tags?: Tags): number;
+  stop(tags?: TagsInput): number;
 }
 
 class Sample implements TimerSample {
@@ -23,7 +23,7 @@ class Sample implements TimerSample {
     this.startTime = timer.store.time.now();
   }
 
-  stop(tags?: Tags): number {
+  stop(tags?: TagsInput): number {
     if (this.seconds !== undefined) return this.seconds;
     const { store, declaration } = this.timer;
     const now = store.time.now();
@@ -51,15 +51,15 @@ export class Timer extends DistributionMeter {
   }
 
   /** Starts a measurement, which the caller stops. */
-  start(tags?: Tags): TimerSample {
+  start(tags?: TagsInput): TimerSample {
     return new Sample(this, this.nodeWith(tags));
   }
 
   /** Times `fn` until its value, promise or generator ends, whether it fails or not. */
   time<Result>(fn: () => PromiseLike<Result>): Promise<Result>;
   time<Result>(fn: () => Result): Result;
-  time<Result>(tags: Tags, fn: () => PromiseLike<Result>): Promise<Result>;
-  time<Result>(tags: Tags, fn: () => Result): Result;
+  time<Result>(tags: TagsInput, fn: () => PromiseLike<Result>): Promise<Result>;
+  time<Result>(tags: TagsInput, fn: () => Result): Result;
   time(first: unknown, second?: unknown): unknown {
     return timeCall(this, first, second);
   }
