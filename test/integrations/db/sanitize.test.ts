@@ -19,6 +19,7 @@ const CASES: Record<'postgresql' | 'mysql', [sql: string, recorded: string][]> =
     ['SELECT $a$ unterminated $b$', 'SELECT ?'],
     ['SELECT "unterminated', 'SELECT ?'],
     ['SELECT a /* unterminated', 'SELECT a'],
+    [`SELECT E'a'\n'b\\' ${SECRET} \\' c' -- more\n 'd\\' ${SECRET} \\'', 'C:\\', f`, 'SELECT ?, ?, f'],
     // With standard_conforming_strings off.
     [`SELECT 'a\\'${SECRET}', b`, 'SELECT ?'],
     [`SELECT 'a\\' ${SECRET}', b`, 'SELECT ?'],
@@ -30,6 +31,11 @@ const CASES: Record<'postgresql' | 'mysql', [sql: string, recorded: string][]> =
     ["SELECT a # it's\n, 1--1, b -- it's\n/* /* */ FROM t", 'SELECT a , ?--?, b FROM t'],
     [`SELECT /*!50000 'a*/${SECRET}' */ b`, 'SELECT /*! ? */ b'],
     ['SELECT "unterminated', 'SELECT ?'],
+    ['SELECT t.2nd, .5, .5e3, 4ab FROM test.2fa JOIN 3d', 'SELECT t.2nd, ?, ?, ? FROM test.2fa JOIN 3d'],
+    [
+      'SELECT TRIM(a FROM 0x1F), TRIM(a FROM 1e5), TRIM(a FROM 12)',
+      'SELECT TRIM(a FROM ?), TRIM(a FROM ?), TRIM(a FROM ?)',
+    ],
     // With NO_BACKSLASH_ESCAPES.
     [`SELECT 'a\\', '${SECRET}', 'b\\'`, 'SELECT ?'],
     [`SELECT 'a\\', ' ${SECRET}'`, 'SELECT ?'],

@@ -9,6 +9,7 @@ import {
 } from './operation';
 
 export const STATUS_CODE = 'db.response.status_code';
+const PROCEDURE = 'db.stored_procedure.name';
 
 /** The bounds that OTel's semantic conventions advise for database operations, in seconds. */
 export const BUCKETS: readonly number[] = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10];
@@ -53,12 +54,15 @@ const otel: Convention = {
     name: 'db.client.operation.duration',
     description: 'Duration of database client operations.',
     kind: 'client',
-    tags: TAGS,
+    tags: { ...TAGS, [PROCEDURE]: 'string' },
     attributes: ATTRIBUTES,
     timer: { buckets: BUCKETS },
     longTaskTimer: { description: 'Number of active database client operations.' },
   }).spec,
-  describe: (database, operation) => ({ tags: tagsOf(database, operation), attributes: attributesOf(operation) }),
+  describe: (database, operation) => ({
+    tags: { ...tagsOf(database, operation), [PROCEDURE]: operation.procedure },
+    attributes: attributesOf(operation),
+  }),
   statusCodeAs: 'tag',
 };
 

@@ -16,6 +16,10 @@ export interface Database {
 export interface Operation {
   readonly name: string | undefined;
   readonly collection?: string | undefined;
+  /** The stored procedure that it calls. */
+  readonly procedure?: string | undefined;
+  /** What it defines, if that is no collection, such as `INDEX by_owner`. */
+  readonly object?: string | undefined;
   /** Sanitized SQL. */
   readonly text?: string | undefined;
   readonly batchSize?: number | undefined;
@@ -39,7 +43,8 @@ export function endpointOf({ address, port }: Database): string | undefined {
   return address === undefined || port === undefined ? address : `${address}:${port}`;
 }
 
-/** The operation and its collection. */
-export function summaryOf({ name, collection }: Operation): string | undefined {
-  return name === undefined || collection === undefined ? name : `${name} ${collection}`;
+/** The operation and what it acts on. */
+export function summaryOf({ name, collection, procedure, object }: Operation): string | undefined {
+  const target = collection ?? procedure ?? object;
+  return name === undefined || target === undefined ? name : `${name} ${target}`;
 }

@@ -72,6 +72,13 @@ function isFromScript(error: DriverError, system: Database['system'], operation:
   return /^exec_stmt_|^PL[yT]|^plperl/.test(`${error.routine}`) || error.errno === 1644 || error.sqlState === '45000';
 }
 
+/** A value that is cast to `regclass`, or given to `nextval`, is reported as a missing table. The statement does not show it. */
+function quotesValue(message: string, statusCode: string, operation: Operation | undefined): boolean {
+  if (statusCode !== '42P01') return false;
+  const name = /["«»„“「](.+)["«»“”」]/s.exec(message.slice(0, LONGEST_READ))?.[1]?.trim();
+  return name === undefined || !operation?.text?.replaceAll('"', '').toLowerCase().includes(name.toLowerCase());
+}
+
 /** What may be recorded of an error from a driver. */
 export function describeFailure(thrown: unknown, system: Database['system'], operation?: Operation): Failure {
   const error: DriverError = Object(thrown);
@@ -82,6 +89,7 @@ export function describeFailure(thrown: unknown, system: Database['system'], ope
     return { message: typeof error.errno === 'number' && error.syscall ? own : withoutValues(own), statusCode, type };
   }
   if (isFromScript(error, system, operation)) return { message: `${statusCode} ?`, statusCode, type: statusCode };
-  const hasNamesOnly = system === 'postgresql' && PG_NAMES_ONLY.test(statusCode);
+  const hasNamesOnly =
+    system === 'postgresql' && PG_NAMES_ONLY.test(statusCode) && !quotesValue(own, statusCode, operation);
   return { message: hasNamesOnly ? own : withoutValues(own), statusCode, type: statusCode };
 }

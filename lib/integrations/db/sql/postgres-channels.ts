@@ -4,6 +4,7 @@ import type { Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
 import type { Holder } from '../recording/pool-list';
 import type { Loan, PoolRecorder } from '../recording/pools';
+import { whenOver } from './postgres-copy';
 import { type SqlDatabase, startStatement } from './statements';
 
 interface QueryMessage {
@@ -11,6 +12,7 @@ interface QueryMessage {
   readonly queued: number;
   readonly sent: number | null;
   readonly connection: number | null;
+  readonly result?: unknown;
   readonly error?: { code?: unknown };
 }
 
@@ -91,9 +93,11 @@ const LISTENERS: Readonly<Record<string, AnyFunction>> = {
   'tracing:postgres:query:asyncStart'(message: QueryMessage) {
     const { call, source } = running.get(message) ?? {};
     if (call === undefined || source === undefined) return;
-    source.queries.loans.get(message)?.fail(message.error);
-    source.queries.loans.delete(message);
-    call.end(message.error);
+    whenOver(message.result, (error = message.error) => {
+      source.queries.loans.get(message)?.fail(error);
+      source.queries.loans.delete(message);
+      call.end(error);
+    });
     if (message.sent !== null) source.recorder.recordWait(message.sent - message.queued);
     else source.recorder.noteFailure(message.error);
     unfinished--;

@@ -1,6 +1,7 @@
 import { wrapMethod } from '../../../integration';
 import { hasMethods, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
+import { whenOver } from './postgres-copy';
 import { type SqlDatabase, startStatement } from './statements';
 
 /** A query of Postgres.js 3. It runs when it is first awaited. */
@@ -8,6 +9,7 @@ interface Query {
   /** The function that sends it: one for the instance, and one for each transaction and reserved connection. */
   readonly handler: object;
   readonly strings: readonly string[];
+  readonly args: readonly unknown[];
   readonly executed: boolean;
   resolve: AnyFunction;
   reject: AnyFunction;
@@ -25,18 +27,44 @@ const hooks = new WeakMap<object, { users: number; undo: Undo }>();
 function endAt(query: Query, name: 'resolve' | 'reject', call: Call): void {
   let settle = query[name];
   const settleAndEnd = (outcome: unknown): unknown => {
-    call.end(name === 'reject' ? outcome : undefined);
+    if (name === 'reject') call.end(outcome);
+    else whenOver(outcome, (error) => call.end(error));
     return settle(outcome);
   };
   Object.defineProperty(query, name, { get: () => settleAndEnd, set: (next) => (settle = next) });
+}
+
+/** Fragments are followed no deeper, which bounds the stack. */
+const DEEPEST = 100;
+
+/** What `sql('name')` returns. Its class may be renamed by a bundler, and that of parameters also has a `type`. */
+function isIdentifier(value: object): value is { value: string } {
+  return hasMethods(value, 'then') && 'value' in value && typeof value.value === 'string' && !('type' in value);
+}
+
+/** The driver builds the text only once it has a connection. This has its names and fragments, and a placeholder for the rest. */
+function textOf(query: Query): string {
+  let placeholders = 0;
+  const isFragment = (value: unknown): value is Query => value instanceof query.constructor;
+  const ofQuery = ({ strings, args }: Query, depth: number): string =>
+    strings.map((part, index) => (index === 0 ? part : ofValue(args[index - 1], depth + 1) + part)).join('');
+  const ofValue = (value: unknown, depth: number): string => {
+    if (typeof value === 'object' && value !== null && depth < DEEPEST) {
+      if (isFragment(value)) return ofQuery(value, depth);
+      if (Array.isArray(value) && isFragment(value[0]))
+        return value.map((each) => ` ${ofValue(each, depth + 1)}`).join('');
+      if (isIdentifier(value)) return value.value;
+    }
+    return `$${++placeholders}`;
+  };
+  return ofQuery(query, 0);
 }
 
 function observeHandle(handle: AnyFunction): AnyFunction {
   return function (this: Query) {
     const database = this.executed ? undefined : databases.get(this.handler);
     if (database !== undefined && isRecording()) {
-      const text = this.strings.map((part, index) => (index === 0 ? part : `$${index}${part}`)).join('');
-      const call = startStatement(database, text || undefined);
+      const call = startStatement(database, textOf(this) || undefined);
       endAt(this, 'resolve', call);
       endAt(this, 'reject', call);
     }

@@ -8,6 +8,8 @@ const LONGEST_RESULT = 32_768;
 const SPACE = /[ \t\r\n\f\v]+/y;
 const WORD = /[A-Za-z_\u0080-\uffff][\w$\u0080-\uffff]*/y;
 const NUMBER = /\.?\d[\w.]*(?:(?<=[eE])[+-]\d+)?/y;
+/** MySQL's names may begin with a digit, unless they read as a number. */
+const DIGIT_NAME = /(?!0[xb]|\d+e[\d+-])\d+[A-Za-z_$\u0080-\uffff][\w$\u0080-\uffff]*/iy;
 const PLACEHOLDER = /\$\d+/y;
 const DOLLAR_QUOTE = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 const PG_LINE_COMMENT = /--[^\r\n]*/y;
@@ -45,6 +47,8 @@ class Sanitizer {
    * in which that mattered. If the text stops making sense later, the setting may be the other one.
    */
   private partsBeyondDoubt: number | undefined = undefined;
+  /** The number of parts up to the last `E''` string. PostgreSQL reads a string in the next line as more of it. */
+  private partsToEscapeString = -1;
 
   constructor(sql: string, dialect: SqlDialect) {
     this.sql = sql;
@@ -64,7 +68,12 @@ class Sanitizer {
     if (this.skip(SPACE) || this.skipComment(first)) this.writeSpace();
     else if (this.isGeneric && this.skip(UUID)) this.write('?');
     else if (this.skip(WORD)) this.readWord(sql.slice(start, this.position));
+    else if (isMysql && first === '.' && this.endOf(DIGIT_NAME, start + 1) >= 0)
+      this.write(sql.charAt(this.position++));
+    else if (isMysql && this.skipDigitName()) this.write(sql.slice(start, this.position));
     else if (this.skip(NUMBER)) this.write('?');
+    else if (first === "'" && this.parts.length === this.partsToEscapeString + 1 && this.parts.at(-1) === ' ')
+      this.continueEscapeString();
     else if (first === "'" || (first === '"' && (isMysql || (this.isGeneric && !this.isName()))))
       this.readString(isMysql);
     else if (first === '"' || (first === '`' && (isMysql || this.isGeneric))) this.readQuotedName(first);
@@ -81,6 +90,11 @@ class Sanitizer {
     const isOperand = /^distinct$/i.test(this.tokenBefore(2)) || this.endOf(ARGUMENT_END, end) >= 0;
     const before = this.tokenBefore(1);
     return this.sql.charAt(end) === '.' || (BEFORE_NAME.test(before) && !(isOperand && /^from$/i.test(before)));
+  }
+
+  /** Only where a name is due. Elsewhere it may be a value that lacks its quotes. */
+  private skipDigitName(): boolean {
+    return this.endOf(DIGIT_NAME) >= 0 && BEFORE_NAME.test(this.tokenBefore(1)) && this.skip(DIGIT_NAME);
   }
 
   private tokenBefore(count: 1 | 2): string {
@@ -101,7 +115,7 @@ class Sanitizer {
   }
 
   private write(part: string): void {
-    this.parts.push(part);
+    this.parts.push(part.length > LONGEST_RESULT ? part.slice(0, LONGEST_RESULT).toWellFormed() : part);
     this.length += part.length;
   }
 
@@ -141,8 +155,16 @@ class Sanitizer {
 
   private readWord(word: string): void {
     const isPrefix = this.sql.charAt(this.position) === "'" && STRING_PREFIX.test(word);
-    if (isPrefix) this.readString(this.isMysql || word === 'e' || word === 'E');
+    const isEscapeString = isPrefix && !this.isMysql && (word === 'e' || word === 'E');
+    if (isPrefix) this.readString(this.isMysql || isEscapeString);
     else this.write(BOOLEAN.test(word) ? '?' : word);
+    if (isEscapeString) this.partsToEscapeString = this.parts.length;
+  }
+
+  /** The pieces are one literal, so the space goes, and the question mark is written anew. */
+  private continueEscapeString(): void {
+    this.parts.length -= 2;
+    this.readString(true);
   }
 
   private readString(backslashEscapes: boolean): void {

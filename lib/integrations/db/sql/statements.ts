@@ -15,6 +15,8 @@ const MOST_CACHED = 2000;
 const MOST_CACHED_CHARACTERS = 1_000_000;
 
 const tables = new BoundedNames('tables');
+const procedures = new BoundedNames('procedures');
+const objects = new BoundedNames('indexes, views and other objects');
 const UNKNOWN = new Callable({ name: undefined });
 
 /** A slice would keep alive the string that it was cut from. */
@@ -24,9 +26,15 @@ function copyOf(text: string): string {
 
 function parse(sql: string, dialect: SqlDialect): Callable {
   const sanitized = sanitizeSql(sql, dialect);
-  const { name, table } = summarizeSql(sanitized);
+  const { name, table, procedure, object } = summarizeSql(sanitized, dialect);
   const text = sanitized.length > LONGEST_TEXT ? `${sanitized.slice(0, LONGEST_TEXT - 1).toWellFormed()}…` : sanitized;
-  return new Callable({ name, collection: table && tables.admit(table), text: copyOf(text) });
+  return new Callable({
+    name: name && copyOf(name),
+    collection: table && tables.admit(table),
+    procedure: procedure && procedures.admit(procedure),
+    object: object && objects.admit(object),
+    text: copyOf(text),
+  });
 }
 
 /** The parsed statements, since an application repeats a few. Those with literal values can fill it, and it is then emptied. */

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { after, before, type TestContext, test } from 'node:test';
 import { observe } from 'otel-observation';
 import { observeKnex, observePg, observePostgres } from 'otel-observation/db';
@@ -57,6 +59,49 @@ for (const set of SETS) {
     await until(() => captured.running.length === 0);
     const names = spanNames(captured).filter((name) => name !== 'SAVEPOINT');
     assert.deepEqual(names, ['BEGIN', 'DELETE users', 'COMMIT', 'UPDATE users', 'SELECT users']);
+  });
+
+  test(`${set.titleOf('postgres')} records the names and fragments in a query, and none of its values`, async (t) => {
+    const captured = capture(t);
+    const sql = postgres.open(set.require, running.url);
+    t.after(() => sql.end());
+    t.after(observePostgres(sql));
+    const rest = sql`FROM ${sql('users')} WHERE name = ${SECRET}`;
+    await sql`SELECT ${sql.typed(SECRET, 25)}, ${sql.json({ value: SECRET })} ${rest}`;
+    assert.deepEqual(spanNames(captured), ['SELECT users']);
+    assert.equal(captured.spans.at(-1)?.attributes['db.query.text'], 'SELECT $1, $2 FROM "users" WHERE name = $3');
+  });
+
+  test(`${set.titleOf('postgres')} observes a COPY until its stream closes`, async (t) => {
+    const captured = capture(t);
+    const driver = set.require('postgres');
+    const sql = (driver.default ?? driver)(running.url, { max: 1 });
+    t.after(() => sql.end({ timeout: 0 }));
+    await sql`CREATE TEMPORARY TABLE copied (n int)`;
+    t.after(observePostgres(sql));
+    const copies = () => captured.spans.filter(({ name }) => name === 'COPY copied');
+
+    const writable = await sql`COPY copied FROM STDIN`.writable();
+    assert.equal(copies().length, 0);
+    await pipeline(Readable.from(['1\n', '2\n']), writable);
+    await until(() => copies().length === 1);
+
+    const readable = await sql`COPY copied TO STDOUT`.readable();
+    // Version 3 also tells when the server has sent all, which may be at once.
+    if (isCurrent) assert.equal(copies().length, 1);
+    assert.equal((await readable.toArray()).join(''), '1\n2\n');
+    await until(() => copies().length === 2);
+
+    const failing = await sql`COPY copied FROM STDIN`.writable();
+    failing.on('error', () => {}).write(`${SECRET}\n`);
+    if (isCurrent) failing.end();
+    else failing.destroy(new Error('The source failed'));
+    await until(() => copies().length === 3);
+    assert.deepEqual(
+      copies().map(({ attributes }) => 'error.type' in attributes),
+      [false, false, true],
+    );
+    assertNoSecret(captured);
   });
 }
 
@@ -201,6 +246,9 @@ test("what PostgreSQL says of a value is left out, a procedure's own message too
     ['SELECT $1::integer', [`a" ${SECRET} "b`]],
     ['SELECT $1::json', [`{${SECRET}`]],
     ['SELECT $1::integer[]', [SECRET]],
+    ['SELECT $1::regclass', [SECRET]],
+    [`SELECT nextval('${SECRET}')`],
+    ['SELECT * FROM public."Missing"'],
     ['SELECT $1::tsquery', [`a b ${SECRET}`]],
     [`SELECT 1 '${SECRET}`],
     [`DO $$ BEGIN RAISE unique_violation USING MESSAGE = 'no ${SECRET}'; END $$`],
@@ -208,6 +256,7 @@ test("what PostgreSQL says of a value is left out, a procedure's own message too
   ];
   for (const args of failing) await assert.rejects(observe('request', () => pool.query(...args)));
   assertNoSecret(captured);
+  assert.ok(captured.spans.some(({ status }) => status.message === 'relation "public.Missing" does not exist'));
   assert.equal(
     captured.spans.at(-1)?.status.message,
     'duplicate key value violates unique constraint "users_name_key"',
