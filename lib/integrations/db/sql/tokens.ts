@@ -31,8 +31,8 @@ export function tokensOf(sanitized: string): Token[] {
   return outermost;
 }
 
-/** No database allows a longer name, and the conventions cut a summary here. */
-const LONGEST_NAME = 255;
+/** The conventions leave out a name that would take a summary beyond 255 characters. */
+const LONGEST_NAME = 255 - 'SELECT '.length;
 /** Not a placeholder, variable or punctuation, and with no part that was masked. */
 const NAME = /^["`[\w\u0080-\uffff][^?]*$/;
 
