@@ -26,10 +26,15 @@ async function signalsOf(t: TestContext, options: SetupOptions, errors: Error[],
     format: winston.format.errors({ stack: true }),
     transports: [winstonTransport()],
   });
+  const bare = winston.createLogger({ transports: [winstonTransport()] });
   for (const [index, error] of errors.entries()) {
     observe('request', (observation) => observation.error(error));
     logger.error(error);
     logger.error({ err: error }, 'saving failed');
+    other.error(error);
+    bare.error(error);
+    bare.log({ level: 'error', message: error as never });
+    bare.error(error.message, { error });
     other.error('saving failed', error);
     other.error('saving failed', { error });
     warn('test-warning', `${index}`, 'It failed.', error);
@@ -93,6 +98,7 @@ test('errorMessages: false leaves the class, code and frames, and no message in 
     new TypeError(`for ${SECRET}`, { cause }),
   ];
   const { all, spans, logs } = await signalsOf(t, { errorMessages: false }, errors, () => {
+    pino({}, pinoStream()).error(errors[1]?.stack);
     observe('text', (observation) => observation.error(SECRET));
     observe('by hand', () => trace.getActiveSpan()?.recordException(errors[0] as Error));
     const span = trace.getTracer('other').startSpan('foreign');
@@ -111,11 +117,11 @@ test('errorMessages: false holds for health and the live page, and ends with its
   const telemetry = await start(t, { errorMessages: false });
   const fail = () => Promise.reject(new RangeError(SECRET));
   const endpoints = actuator(telemetry, {
-    expose: ['health', 'ui', 'observations'],
+    expose: ['health', 'ui'],
     health: { checks: { fail }, showDetails: 'always' },
   });
   await assert.rejects(observe('request', fail));
-  for (const path of ['health', 'observations']) {
+  for (const path of ['health', 'ui?traces=recent']) {
     const text = await (await endpoints.fetch(new Request(`http://localhost/actuator/${path}`))).text();
     assert.ok(text.includes('RangeError') && !text.includes(SECRET), text);
   }

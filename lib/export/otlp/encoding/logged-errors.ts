@@ -79,8 +79,11 @@ class ErrorFields {
   }
 
   without(value: PlainValue): PlainValue {
-    if (typeof value === 'string') return this.messages.reduce((text, each) => text.replaceAll(each, '?'), value);
-    return value;
+    if (typeof value !== 'string') return value;
+    const plain = this.messages.reduce((text, each) => text.replaceAll(each, '?'), value);
+    // Of a stack that was logged as text, nobody can tell where the message begins.
+    const frames = framesOf(plain, '');
+    return frames === '' ? plain : `?${frames}`;
   }
 }
 

@@ -1,9 +1,10 @@
 // Turns a line of winston into a record. A format may mask a secret in the final text alone, so the text is what counts.
 import { stripVTControlCharacters } from 'node:util';
 import type { Context } from '@opentelemetry/api';
+import { errorRecording, ownMessageOf } from '../../../base/errors';
 import { isRecord } from '../../../base/options';
 import { ifSupported } from '../../../base/platform';
-import { exceptionAttributes } from '../../../handlers/exception';
+import { errorsIn, exceptionAttributes } from '../../../handlers/exception';
 import { logSink } from '../../../handlers/logs/log-sink';
 import { exceptionFields, isOfLogHandler, recordOf } from './loggers';
 
@@ -77,6 +78,14 @@ function addErrors(fields: Fields, info: WinstonInfo, text: string | undefined):
   }
 }
 
+/** For `errorMessages: false`: the body without the messages of the errors that were logged with it. */
+function withoutMessagesOf(info: WinstonInfo, body: unknown): unknown {
+  if (typeof body !== 'string') return body;
+  const errors = [info, ...Object.values(info)].filter((each) => each instanceof Error);
+  const messages = errors.flatMap(errorsIn).map(([, error]) => ownMessageOf(error));
+  return messages.filter(Boolean).reduce((text, message) => text.replaceAll(message, '?'), body);
+}
+
 /**
  * Sends what a transport is given. `isOurs` is for `winstonTransport`, which writes no line itself: it keeps the message
  * and the fields of a text apart, and spells out errors.
@@ -96,5 +105,6 @@ export function sendWinstonLine(info: WinstonInfo, written: Context, isOurs: boo
   if (isOurs) ifSupported(() => addErrors(fields, info, text));
   // `format.logstash()` has a key of its own.
   const { [fields.message === undefined ? '@message' : 'message']: body, ...attributes } = fields;
-  logSink.emit('winston', recordOf(levelOf(info), plain(body), attributes, written));
+  const said = errorRecording.omitsMessages ? withoutMessagesOf(info, plain(body)) : plain(body);
+  logSink.emit('winston', recordOf(levelOf(info), said, attributes, written));
 }

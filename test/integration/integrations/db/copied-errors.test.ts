@@ -62,7 +62,9 @@ test('the errors that Mongoose makes by itself leave their values out', async (t
   const connection = await createConnection(server.url).asPromise();
   t.after(() => connection.close().then(() => server.stop()));
   const admin = connection.getClient().db('admin');
-  await admin.command({ replSetInitiate: { _id: 'test', members: [{ _id: 0, host: `${server.host}:${server.port}` }] } });
+  await admin.command({
+    replSetInitiate: { _id: 'test', members: [{ _id: 0, host: `${server.host}:${server.port}` }] },
+  });
   await until(async () => (await admin.command({ hello: 1 })).isWritablePrimary);
   observeMongo(connection.getClient());
   const fields = { _id: String, age: Number, role: { type: String, enum: ['admin'] } };
