@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { setWarningHandler } from 'otel-observation';
 import * as db from 'otel-observation/db';
@@ -48,6 +50,7 @@ const SPAN_NAMES = {
   'ALTER USER ann PASSWORD NULL': 'ALTER USER',
   [`SELECT * FROM ${'(SELECT * FROM '.repeat(2000)}t`]: 'SELECT',
   [`${'('.repeat(30_000)}SELECT 1`]: 'SELECT',
+  [`SELECT * FROM ${'a'.repeat(250)}, b`]: 'SELECT',
   'begin;': 'BEGIN',
   'SAVEPOINT s1': 'SAVEPOINT',
   'hunter2 FROM a': 'postgresql',
@@ -60,6 +63,23 @@ test('a statement is named by its operation and its first table', (t) => {
   for (const [sql, name] of Object.entries(SPAN_NAMES)) assert.equal(recorded(sql).spanName, name, sql);
   assert.equal(recordedFor(t, 'mysql')('INSERT IGNORE INTO `shop`.`orders` SET a = 1').spanName, 'INSERT shop.orders');
 });
+
+/**
+ * What each library, in the version of test/packages/applications, sent to PostgreSQL for pages with joins, counts,
+ * upserts, unions and named queries. The span names are model-labelled.
+ */
+const SENT: Record<string, Record<string, string[]>> = JSON.parse(
+  readFileSync(join(__dirname, 'orm-statements.json'), 'utf8'),
+);
+
+for (const [library, byName] of Object.entries(SENT)) {
+  test(`the statements of ${library} are named by their real tables`, (t) => {
+    const recorded = recordedFor(t, 'postgresql');
+    for (const [name, statements] of Object.entries(byName)) {
+      for (const sql of statements) assert.equal(recorded(sql).spanName, name, sql);
+    }
+  });
+}
 
 test('a procedure has a tag of its own, and only a table is tagged as one', (t) => {
   const recorded = recordedFor(t, 'mysql');

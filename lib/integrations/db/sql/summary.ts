@@ -28,6 +28,7 @@ const KINDS = words(
 const LAST_PLACE_OF_KIND = 12;
 /** Subqueries and named queries are followed no deeper, which bounds the stack. */
 const DEEPEST = 32;
+const LONGEST_SUMMARY = 255;
 
 function wordAt(tokens: readonly Token[], at: number): string {
   return tokens[at]?.word ?? '';
@@ -136,12 +137,17 @@ export interface SqlSummary {
   readonly object?: string | undefined;
 }
 
+/** The conventions leave out a table that does not fit in a summary. */
+function withTable(name: string, table: string | undefined): SqlSummary {
+  return table !== undefined && name.length + table.length < LONGEST_SUMMARY ? { name, table } : { name };
+}
+
 function summarizeDefinition(name: string, tokens: Token[]): SqlSummary {
   const at = tokens.slice(0, LAST_PLACE_OF_KIND).findIndex(({ word }) => KINDS.has(word) || word === 'AS');
   const kind = wordAt(tokens, at);
   if (!KINDS.has(kind)) return { name };
   const token = tokens[skip(tokens, at + 1, BEFORE_DEFINED)];
-  if (kind === 'TABLE') return { name, table: nameOf(token) };
+  if (kind === 'TABLE') return withTable(name, nameOf(token));
   // PostgreSQL's `CREATE INDEX ON t` has no name.
   const own = ACCOUNTS.has(kind) || token?.word === 'ON' ? undefined : nameOf(token);
   return { name, object: own === undefined ? kind : `${kind} ${own}` };
@@ -164,7 +170,7 @@ export function summarizeSql(sanitized: string, dialect: SqlDialect): SqlSummary
     at = search.readNamedQueries(tokens);
   }
   const name = wordAt(tokens, at);
-  if (isDataOperation(name)) return { name, table: search.inStatement(all, 0) };
+  if (isDataOperation(name)) return withTable(name, search.inStatement(all, 0));
   if (DEFINITIONS.has(name)) return summarizeDefinition(name, tokens);
   if (!OTHER_OPERATIONS.has(name)) return { name: undefined };
   // In PostgreSQL and MySQL, `EXECUTE` runs a prepared statement, whose name is often made up.

@@ -31,13 +31,11 @@ export function tokensOf(sanitized: string): Token[] {
   return outermost;
 }
 
-/** The conventions leave out a name that would take a summary beyond 255 characters. */
-const LONGEST_NAME = 255 - 'SELECT '.length;
 /** Not a placeholder, variable or punctuation, and with no part that was masked. */
 const NAME = /^["`[\w\u0080-\uffff][^?]*$/;
 
 /** The name that a token is, without its quotes. */
 export function nameOf(token: Token | undefined): string | undefined {
   const text = token?.text ?? '';
-  return (text.length <= LONGEST_NAME && NAME.test(text) && text.replace(/["`[\]]/g, '')) || undefined;
+  return (NAME.test(text) && text.replace(/["`[\]]/g, '')) || undefined;
 }
