@@ -14,7 +14,8 @@ export {
   show,
 } from './base/options';
 export { afterTurn, isPromise, nodeModule } from './base/platform';
-export { isSecretKey, redact } from './base/redact';
+export { redact } from './base/redact';
+export { isSecretKey } from './base/secrets/keys';
 export { undoAll } from './base/undo';
 export { warn } from './base/warnings';
 export { copyAttributes, copyTags } from './model/tags';

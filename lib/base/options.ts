@@ -1,6 +1,7 @@
 import { classNameOf, messageOf } from './errors';
 import { inspect } from './platform';
-import { isSecretKey, redact } from './redact';
+import { redactUpTo } from './redact';
+import { isSecretKey } from './secrets/keys';
 import { cut } from './text';
 
 const LONGEST_SHOWN = 200;
@@ -15,11 +16,11 @@ function placeholder(name: string): object {
   return { [Symbol.for('nodejs.util.inspect.custom')]: print, toJSON: print };
 }
 
-/** A copy to print, in which the values of secret keys and of headers are hidden, and text is redacted before it is cut. */
+/** A copy to print, in which the values of secret keys and of headers are hidden, and text is redacted. */
 function withoutSecrets(value: unknown, depth: number, isSecret: boolean): unknown {
-  if (typeof value === 'string') return isSecret ? 'REDACTED' : redact(value);
+  if (typeof value === 'string') return isSecret ? 'REDACTED' : redactUpTo(value, LONGEST_SHOWN);
   if (typeof value !== 'object' || value === null || value instanceof RegExp || value instanceof Date) return value;
-  if (value instanceof URL) return redact(value.href);
+  if (value instanceof URL) return redactUpTo(value.href, LONGEST_SHOWN);
   if (value instanceof Error) return `${classNameOf(value)}: ${messageOf(value)}`;
   if (Array.isArray(value))
     return depth > 1 ? [] : value.slice(0, MOST_SHOWN + 1).map((item) => withoutSecrets(item, depth + 1, isSecret));

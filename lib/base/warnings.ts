@@ -1,6 +1,6 @@
 import { messageOf } from './errors';
 import { requireFunction } from './options';
-import { redact } from './redact';
+import { redactUpTo } from './redact';
 import { shared } from './shared';
 import { cut } from './text';
 
@@ -44,7 +44,7 @@ export function isNewWarning(code: string, subject: string): boolean {
 export function warn(code: string, subject: string, message: string, cause?: unknown): void {
   if (!isNewWarning(code, subject)) return;
   const text = cause === undefined ? message : `${message} Cause: ${messageOf(cause)}`;
-  const warning = { code, message: `${cut(redact(text), MESSAGE_LENGTH)} [${code}]`, time: Date.now() };
+  const warning = { code, message: `${cut(redactUpTo(text, MESSAGE_LENGTH, ''), MESSAGE_LENGTH)} [${code}]`, time: Date.now() };
   const subjects = state.seen.get(code) ?? new Map<string, Warning>();
   state.seen.set(code, subjects.set(subject.slice(0, SUBJECT_LENGTH), warning));
   try {

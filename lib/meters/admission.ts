@@ -1,6 +1,6 @@
 import { limitPassed, limits } from '../base/limits';
 import { show } from '../base/options';
-import { redactUrls } from '../base/redact';
+import { redact } from '../base/redact';
 import { cut } from '../base/text';
 import { warn } from '../base/warnings';
 import type { TagSet, TagValue } from '../model/tags';
@@ -68,7 +68,7 @@ function boundText(text: string, length: number, what: () => string): string {
 
 /** For the name of a meter or the key of a tag. */
 export function boundName(name: string, what: () => string): string {
-  return boundText(redactUrls(name), nameLimit(), what);
+  return boundText(redact(name), nameLimit(), what);
 }
 
 /** For a name to which suffixes are added. */

@@ -1,6 +1,6 @@
 import { limits } from '../base/limits';
 import { show } from '../base/options';
-import { redactUrls } from '../base/redact';
+import { mayHoldSecret, redact } from '../base/redact';
 import { warn } from '../base/warnings';
 
 export type TagValue = string | number | boolean;
@@ -40,7 +40,7 @@ export function checkTag(key: unknown, value: unknown): TagValue | undefined {
     warn('invalid-tag', show(key), `${show(key)} cannot be the key of a tag or attribute, and was dropped.`);
     return undefined;
   }
-  if (isTagValue(value)) return typeof value === 'string' ? redactUrls(value) : value;
+  if (isTagValue(value)) return typeof value === 'string' ? redact(value) : value;
   if (typeof value === 'bigint') return String(value);
   warn('invalid-tag', key, `${show(key)} was dropped: use a string, number or boolean, not this ${typeof value}.`);
   return undefined;
@@ -53,7 +53,7 @@ export function checkAttribute(key: unknown, value: unknown): AttributeValue | u
     if (Array.isArray(value)) {
       const items = value.filter((item) => item !== null && item !== undefined);
       if (items.every((item) => isTagValue(item) && typeof item === typeof items[0])) {
-        return typeof items[0] === 'string' ? items.map(redactUrls) : items;
+        return typeof items[0] === 'string' ? items.map(redact) : items;
       }
     }
   } catch {
@@ -109,7 +109,7 @@ function copyChecked<Value>(source: unknown, check: Check<Value>): Record<string
     for (const key in copy) {
       const value = copy[key];
       isEmpty = false;
-      const isReady = typeof value === 'string' ? !value.includes('://') : isTagValue(value);
+      const isReady = typeof value === 'string' ? !mayHoldSecret(value) : isTagValue(value);
       if (!isReady || !isUsableKey(key)) return copyEach(copy, check);
     }
     return isEmpty && hidesEntries(source) ? copyEach(entriesOf(source), check) : (copy as Record<string, TagValue>);

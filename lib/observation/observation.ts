@@ -2,7 +2,7 @@ import { type Context, isSpanContextValid, ROOT_CONTEXT, type Span, trace } from
 import type { TimeSource } from '../base/clock';
 import { errorTypeOf } from '../base/errors';
 import { isRecord, show } from '../base/options';
-import { redactUrls } from '../base/redact';
+import { redact } from '../base/redact';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
 import { ContextScope, contextManager, OBSERVATION_KEY } from '../context/active';
@@ -195,7 +195,7 @@ export class LiveObservation implements Observation {
       return this;
     }
     const checked = attributes === undefined ? NO_TAGS : copyAttributes(attributes);
-    this.#signal({ name: redactUrls(name), attributes: checked, time: this.context.time.now() });
+    this.#signal({ name: redact(name), attributes: checked, time: this.context.time.now() });
     return this;
   }
 
@@ -283,7 +283,7 @@ export class LiveObservation implements Observation {
       if (this.#extensions.filters.length === 0) said.node = site.root.with(said.node.tags);
     }
     const spanName = keepsSpanName ? undefined : consult(convention, 'spanName', context);
-    if (typeof spanName === 'string' && spanName !== '') context.spanName = redactUrls(spanName);
+    if (typeof spanName === 'string' && spanName !== '') context.spanName = redact(spanName);
     const tags = consult(convention, 'tags', context);
     // Most conventions repeat their tags at the stop. Checking that from the root walks nodes that are still cached.
     if (context.duration === undefined || context.site.root.find(tags as Tags) !== said.node)

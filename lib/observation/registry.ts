@@ -3,7 +3,7 @@ import { type Clock, type TimeSource, timeSourceOf } from '../base/clock';
 import { runAndFollow } from '../base/follow';
 import { limits } from '../base/limits';
 import { requireFunction } from '../base/options';
-import { redactUrls } from '../base/redact';
+import { redact } from '../base/redact';
 import { NAMINGS, type Naming } from '../model/naming';
 import { interned, TagBudget, TagTree } from '../model/tag-tree';
 import { nameLimit } from '../model/tags';
@@ -145,14 +145,14 @@ export class ObservationRegistry {
     return site ?? this.newSite(name, spec);
   }
 
-  /** Past the limits on names, and for a name that may hold a secret, the site serves one observation only. */
+  /** Past the limits on names, and for a name that holds a secret, the site serves one observation only. */
   private newSite(name: string, spec: ObservationSpec | undefined): Site {
     const next = this.sites.get(name);
     const hasRoom = next !== undefined || this.sites.size < limits.meterNames;
-    const isKept = hasRoom && name.length <= nameLimit() && !name.includes('://');
+    const isKept = hasRoom && name.length <= nameLimit() && redact(name) === name;
     const tree = new TagTree(isKept ? this.budget : undefined);
     const site = {
-      name: isKept ? interned(name) : redactUrls(name),
+      name: isKept ? interned(name) : redact(name),
       spec,
       tree,
       root: tree.root,

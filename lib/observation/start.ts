@@ -3,7 +3,7 @@ import { type Context, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
 
 import { wallAnchor } from '../base/clock';
 import { show } from '../base/options';
-import { redactUrls } from '../base/redact';
+import { redact } from '../base/redact';
 import { warn } from '../base/warnings';
 import { ContextScope, contextManager, OBSERVATION_KEY } from '../context/active';
 import { extractContext } from '../context/carrier';
@@ -152,7 +152,7 @@ function begin(
   const outer = observationIn(outerContext);
   const parent = outer?.context;
   if (parent !== undefined && parent.ancestors >= MOST_ANCESTORS) boundAncestors(parent);
-  const spanName = typeof options.spanName === 'string' ? redactUrls(options.spanName) : undefined;
+  const spanName = typeof options.spanName === 'string' ? redact(options.spanName) : undefined;
   const node = noTags.with(options.tags);
   const context: WritableContext = {
     name,

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
-import { redactUrls } from '../../base/redact';
+import { redact } from '../../base/redact';
 import { type Endpoint, json, toJson } from '../call';
 import type { ActuatorOptions } from '../options';
 
@@ -31,7 +31,7 @@ export function infoEndpoint({ info }: ActuatorOptions): Endpoint {
     async GET() {
       build ??= findApplication();
       const all = toJson({ build: await build, ...(typeof info === 'function' ? await info() : info) });
-      return json(JSON.parse(all, (_key, value) => (typeof value === 'string' ? redactUrls(value) : value)));
+      return json(JSON.parse(all, (_key, value) => (typeof value === 'string' ? redact(value) : value)));
     },
   };
 }

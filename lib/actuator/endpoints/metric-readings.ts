@@ -1,4 +1,4 @@
-import { redactUrls } from '../../base/redact';
+import { redact } from '../../base/redact';
 import { unitsPerSecond } from '../../export/sdk-data';
 import type { MeterType } from '../../model/layout';
 import { maxOf, type Point } from '../../model/point';
@@ -27,7 +27,7 @@ function unitShownFor(type: MeterType, unit: string): string {
 function figuresOf(point: Point): PointFigures {
   const { type, unit } = point.metric;
   const divisor = unitShownFor(type, unit) === unit ? 1 : (unitsPerSecond(unit) as number);
-  const tags = Object.fromEntries(Object.entries(point.tags).map(([key, text]) => [key, redactUrls(String(text))]));
+  const tags = Object.fromEntries(Object.entries(point.tags).map(([key, text]) => [key, redact(String(text))]));
   return { tags, count: point.count, total: point.sum / divisor, max: maxOf(point) / divisor || 0 };
 }
 

@@ -1,5 +1,4 @@
 // The state of the process itself: its event loop, heap and CPU, and a change of its sampling.
-import { redact } from '../../base/redact';
 import { Cursor, collect } from '../../meters/collect';
 import { meters } from '../../meters/global';
 import { gather } from '../../model/gather';
@@ -59,7 +58,7 @@ function mutedItem({ name, tags = {} }: MuteRule, index: number): Html {
   const { muted = 0, keptWhole = 0 } = samplingState.counts[index] ?? {};
   const what = [name ?? [], Object.entries(tags).map(([key, value]) => `${key}=${value}`)].flat().join(' ');
   return html`<li>
-    <p>Muted, with all beneath it: <code><bdi>${clip(redact(what))}</bdi></code></p>
+    <p>Muted, with all beneath it: <code><bdi>${clip(what)}</bdi></code></p>
     <small class="dim">${whole(muted)} muted in this process${keptWhole > 0 && `, ${whole(keptWhole)} matched too late and kept`}</small>
   </li>`;
 }

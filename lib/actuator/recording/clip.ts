@@ -1,4 +1,5 @@
-import { isSecretKey, redact, redactUrls } from '../../base/redact';
+import { redact, redactUpTo } from '../../base/redact';
+import { isSecretKey } from '../../base/secrets/keys';
 import { cut } from '../../base/text';
 import type { AttributeSet, TagSet, TagValue } from '../../model/tags';
 
@@ -10,9 +11,9 @@ const ATTRIBUTE_KEYS = 128;
 const ATTRIBUTES_LENGTH = 32_768;
 const ENTRY_BYTES = 48;
 
-/** Text of a size that is safe to keep, without the credentials of its URLs. */
+/** Text of a size that is safe to keep, without its secrets. */
 export function clip(text: string, length: number = TEXT_LENGTH): string {
-  return cut(redactUrls(text), length, '…');
+  return cut(redactUpTo(text, length), length + 1);
 }
 
 function isSmall(values: AttributeSet): values is TagSet {

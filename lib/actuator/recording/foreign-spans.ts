@@ -1,6 +1,5 @@
 import { type Context, SpanStatusCode } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace-base';
-import { redact } from '../../base/redact';
 import { SCOPE_NAME } from '../../model/point';
 import { NO_TAGS } from '../../model/tags';
 import type { SpanWatcher } from '../../node/tracing/span-watchers';
@@ -27,7 +26,7 @@ function noteFailure(step: TraceStep, { attributes, events, status }: ReadableSp
   const type = clip(String(attributes['error.type'] ?? exception?.['exception.type'] ?? 'Error'));
   const message = status.message || exception?.['exception.message'];
   step.errorType = type;
-  step.errors = [message ? `${type}: ${clip(redact(String(message)), MESSAGE_LENGTH)}` : type];
+  step.errors = [message ? `${type}: ${clip(String(message), MESSAGE_LENGTH)}` : type];
 }
 
 /** Adds the spans that no observation made, such as those of OpenTelemetry's instrumentations, to the traces. */

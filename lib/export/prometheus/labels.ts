@@ -1,5 +1,5 @@
 import type { Attributes, AttributeValue } from '@opentelemetry/api';
-import { redactUrls } from '../../base/redact';
+import { redact } from '../../base/redact';
 import { type FamilyType, prometheusLabel } from './names';
 
 /** A label, and the keys that come out as it. */
@@ -42,9 +42,9 @@ export function asText(value: AttributeValue | null | undefined): string {
  * not been redacted yet.
  */
 function valueFor(keys: readonly string[], attributes: Attributes): string {
-  if (keys.length === 1) return redactUrls(asText(attributes[keys[0] as string]));
+  if (keys.length === 1) return redact(asText(attributes[keys[0] as string]));
   return keys
-    .map((key) => redactUrls(asText(attributes[key])))
+    .map((key) => redact(asText(attributes[key])))
     .filter((value) => value !== '')
     .join(';');
 }

@@ -16,7 +16,7 @@ function hrTimeOf(time: TimeInput | undefined, fallback: HrTime): HrTime {
   return time === undefined || Number.isNaN(time) ? fallback : timeInputToHrTime(time);
 }
 
-/** Encodes a log record as it is written, without the credentials of its URLs. The field numbers are those of `logs.proto`. */
+/** Encodes a log record as it is written, without its secrets. The field numbers are those of `logs.proto`. */
 export class LogEncoder {
   private readonly endpoint: Endpoint;
   private readonly resource: Resource;
@@ -46,7 +46,7 @@ export class LogEncoder {
       ...(exception !== undefined && exceptionAttributes(exception)),
       ...record.attributes,
     });
-    const kept = given.slice(0, this.maxAttributes).map(([key, value]) => [key, plainValueOf(value, redact)]);
+    const kept = given.slice(0, this.maxAttributes).map(([key, value]) => [redact(key), plainValueOf(value, redact)]);
     const body = plainValueOf(record.body, redact);
     const span = trace.getSpanContext(record.context ?? context.active());
     const observed = hrTimeOf(record.observedTimestamp, millisToHrTime(Date.now()));
@@ -68,7 +68,7 @@ export class LogEncoder {
       writer.id(10, span.spanId, 8);
     }
     writer.time(11, observed);
-    writer.optionalString(12, eventName);
+    writer.optionalString(12, typeof eventName === 'string' ? redact(eventName) : undefined);
     addRecord(into, envelope, writer.endItem(2), this.endpoint);
   }
 }

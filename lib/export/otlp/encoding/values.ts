@@ -22,7 +22,7 @@ export function plainValueOf(given: unknown, clean: (text: string) => string = S
     const { toJSON } = value as { toJSON?: unknown };
     if (typeof toJSON === 'function') return copy(toJSON.call(value));
     if (Array.isArray(value) || value instanceof Set) return Array.from(value, copy);
-    return Object.fromEntries(fieldsOf(value).map(([key, member]) => [String(key), copy(member)]));
+    return Object.fromEntries(fieldsOf(value).map(([key, member]) => [clean(String(key)), copy(member)]));
   };
   const copy = (value: unknown): PlainValue => {
     values++;
