@@ -1,8 +1,9 @@
-import { redact } from './redact';
+import { redactUpTo } from './redact';
 import { shared } from './shared';
 
 const OTHER = '_OTHER';
 export const DEEPEST_CAUSE = 5;
+const LONGEST_READ = 8192;
 
 export interface ErrorRecording {
   /** Derives `error.type` in place of the class name. */
@@ -72,7 +73,7 @@ export function substituteOf(thrown: unknown, depth = 0): string | undefined {
 
 /** The message of a thrown value as it may be recorded. Never throws. */
 export function messageOf(thrown: unknown): string {
-  return redact(substituteOf(thrown) ?? ownMessageOf(thrown));
+  return redactUpTo(substituteOf(thrown) ?? ownMessageOf(thrown), LONGEST_READ);
 }
 
 /**

@@ -1,12 +1,19 @@
 import { withoutSecretsUpTo } from './secrets/scanner';
-import { cut } from './text';
+import { copyOfText, cut } from './text';
 
 /** Every form that the scanner knows has one of these. */
-const SIGN_OF_SECRET = /[:=<%]|[ -]-|[Bb]earer |eyJ/;
+const SIGN_OF_SECRET = /[:=<% ]|--|eyJ/;
+/** Texts that the scanner has found clean, since the same statements, routes and addresses come again and again. */
+const clean: string[] = Array(256).fill('');
+const LONGEST_REMEMBERED = 2048;
+
+function slotOf(text: string): number {
+  return (text.length * 31 + text.charCodeAt(text.length - 1) * 7 + text.charCodeAt(text.length >> 1)) & 255;
+}
 
 /** The test that the hot path makes. A text that fails it needs no redaction. */
 export function mayHoldSecret(text: string): boolean {
-  return text.length > 4 && SIGN_OF_SECRET.test(text);
+  return text.length > 4 && SIGN_OF_SECRET.test(text) && clean[slotOf(text)] !== text;
 }
 
 /**
@@ -16,6 +23,7 @@ export function mayHoldSecret(text: string): boolean {
 export function redactUpTo(text: string, length: number, mark = '…'): string {
   if (text.length <= length && !mayHoldSecret(text)) return text;
   const kept = withoutSecretsUpTo(text, length);
+  if (kept === text && text.length <= LONGEST_REMEMBERED) clean[slotOf(text)] = copyOfText(text);
   if (kept.length > length) return cut(kept, length, mark);
   return text.length > length ? cut(kept, length) + mark : kept;
 }

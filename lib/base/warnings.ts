@@ -44,7 +44,11 @@ export function isNewWarning(code: string, subject: string): boolean {
 export function warn(code: string, subject: string, message: string, cause?: unknown): void {
   if (!isNewWarning(code, subject)) return;
   const text = cause === undefined ? message : `${message} Cause: ${messageOf(cause)}`;
-  const warning = { code, message: `${cut(redactUpTo(text, MESSAGE_LENGTH, ''), MESSAGE_LENGTH)} [${code}]`, time: Date.now() };
+  const warning = {
+    code,
+    message: `${cut(redactUpTo(text, MESSAGE_LENGTH, ''), MESSAGE_LENGTH)} [${code}]`,
+    time: Date.now(),
+  };
   const subjects = state.seen.get(code) ?? new Map<string, Warning>();
   state.seen.set(code, subjects.set(subject.slice(0, SUBJECT_LENGTH), warning));
   try {

@@ -2,6 +2,7 @@ import { type Baggage, type Context, propagation } from '@opentelemetry/api';
 import { type Checks, checkOptions, having, integerFrom, must } from '../base/checks';
 import { limits } from '../base/limits';
 import { isRecord, show } from '../base/options';
+import { redactUpTo } from '../base/redact';
 import { shared } from '../base/shared';
 import { warn } from '../base/warnings';
 import { observations } from '../observation/global';
@@ -27,7 +28,7 @@ const loggedKeys = shared('logged-baggage', () => new Set<readonly string[]>());
 
 function entryOf(baggage: Baggage, key: string): string | undefined {
   const value: unknown = baggage.getEntry(key)?.value;
-  return typeof value === 'string' ? value.slice(0, limits.tagValueLength) : undefined;
+  return typeof value === 'string' ? redactUpTo(value, limits.tagValueLength, '') : undefined;
 }
 
 /** A new object with the baggage entries that are allowed in logs. */

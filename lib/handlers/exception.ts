@@ -1,6 +1,6 @@
 import type { HrTime, Span } from '@opentelemetry/api';
 import { classNameOf, DEEPEST_CAUSE, messageOf, ownMessageOf, substituteOf } from '../base/errors';
-import { redact } from '../base/redact';
+import { redactUpTo } from '../base/redact';
 import { cut } from '../base/text';
 
 const MOST_ERRORS = 20;
@@ -33,7 +33,7 @@ function nestedIn({ cause, errors, suppressed, error }: ErrorLike): [string, unk
 function ownStackOf(error: unknown): string {
   const { stack } = Object(error) as ErrorLike;
   if (typeof stack !== 'string') return messageOf(error);
-  if (substituteOf(error) === undefined) return redact(stack);
+  if (substituteOf(error) === undefined) return redactUpTo(stack, LONGEST_STACK);
   const frames = stack.replace(ownMessageOf(error), '').match(/\n {4}at .*/g) ?? [];
   return `${classNameOf(error)}: ${messageOf(error)}${frames.join('')}`;
 }

@@ -52,6 +52,10 @@ const REMARK =
 const PLAIN_WORD = /(?:[A-Z]?[a-z]{1,14}|E[A-Z]{2,14}|\d{1,3}|['"]?[^\w\s]{1,2})(?=[\s,;)"']|[.:](?!\S)|$)/y;
 /** What follows the colon of a name such as `password:reset`, of a host or of a frame. */
 const REST_OF_NAME = /(?:[a-z_.:*/{}-]{0,60}(?:v?\d{1,2})?|\d{1,5}(?::\d{1,5})?)(?=[\s,;)/"']|$)/y;
+/** A sanitised filter of MongoDB, as in `{"$in":["?"]}`. */
+const ONLY_PLACEHOLDERS = /(?:[[{, ]|"\$\w{1,20}":|"?\?"?){1,40}[\]}]{1,9}(?!,\s?[[{])/y;
+/** A variable of GraphQL, as in `login(password: $password)`. */
+const VARIABLE = /\$[a-z][A-Za-z_]{0,40}(?:\)|,? \w{1,40}: ?[$?])/y;
 const SCHEME = /(?:Bearer|Basic|Token) +/iy;
 const SPACE = /[ \t]*/y;
 const SPACE_IN_JSON = /(?:\s|\\{1,64}[nrt]){0,200}/y;
@@ -86,7 +90,7 @@ function isProse(text: string, key: Key, start: number): boolean {
   const isAfterWord = /\w:? $/.test(text.slice(Math.max(0, key.start - 3), key.start));
   const isErrorName = /^(?:Invalid|Expired|Missing|No|Bad)[A-Z]/.test(key.name);
   const isEveryday = key.kind === 'word' || key.name === 'cookie' || key.name === 'authorization';
-  return (isErrorName || (isEveryday && isAfterWord)) && matches(PLAIN_WORD, text, start);
+  return (isErrorName || (isEveryday && isAfterWord)) && (matches(PLAIN_WORD, text, start) || matches(/\w{1,20}:\/\//y, text, start));
 }
 
 /** The value after the `:` or `=` at `separator`, if its key says that it is a secret. Before `sqlEnd`, values are columns. */
@@ -118,8 +122,10 @@ export function secretOfPair(text: string, separator: number, sqlEnd: () => numb
   if (kind === 'header' && matches(SCHEME, text, start)) return headerValue(text, key, start);
   if (!isColon) return kind === 'header' ? headerValue(text, key, start) : assignedValue(text, key, start);
   if (text[start] === '{' || text[start] === '[') {
-    if (isQuoted || start > after) return valueAt(text, start, /(?!\})/g);
+    if (isQuoted || start > after)
+      return matches(ONLY_PLACEHOLDERS, text, start) ? undefined : valueAt(text, start, /(?!\})/g);
   }
+  if (before === '$' || matches(VARIABLE, text, start)) return undefined;
   if (matches(REMARK, text, start)) return undefined;
   if (isQuoted) return start > after && isProse(text, key, start) ? undefined : valueAt(text, start, ENDS.literal);
   if (before === '/' || (start === after ? matches(REST_OF_NAME, text, start) : isProse(text, key, start))) {

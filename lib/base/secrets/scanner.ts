@@ -1,7 +1,7 @@
 // Finds the secrets of a text in one pass. It stops at each mark, asks whether a secret begins there, and goes on after
 // that secret. What looks ahead without finding one stops at the next mark of its kind, which keeps the time linear.
 import { copyOfText } from '../text';
-import { decoded } from './keys';
+import { decoded, HINT } from './keys';
 import { namesSecret, secretOfPair } from './pairs';
 import { ENDS, matchAt, nextMatch, type Secret, valueAt } from './values';
 
@@ -12,6 +12,8 @@ const PAST_CUT = 256;
 const DEEPEST_ENCODING = 2;
 
 const MARK = /[:=<]|%(?:3[adAD]|25)| -|--|[Bb]earer |eyJ/g;
+/** A text with neither a secret key nor one of these has no secret, which is quicker to see than to scan it. */
+const WITHOUT_KEY = /[@…]|\.\.\.|eyJ| -[upa]|--/;
 
 interface Scan {
   readonly text: string;
@@ -49,12 +51,15 @@ function userInfo({ text, isCut }: Scan, start: number): Secret | undefined {
   return length > 0 ? { start, end: start + length, substitute: USER_INFO } : undefined;
 }
 
-/** As in `app:x@tcp(db)/shop` or `app:x@db:5432`. */
-const PASSWORD_AND_HOST = /[^\s:"'/]{1,200}(?=@(?:tcp\(|unix\(|(?!sha\d)[\w.-]{1,100}:\d{2,5}\b))/y;
+const PASSWORD_END = /[\s:"'/]/g;
+const HOST = /@(?:tcp\(|unix\(|(?!sha\d)[\w.-]{1,100}:\d{2,5}\b)/y;
 
-function passwordBeforeHost({ text }: Scan, start: number): Secret | undefined {
-  const end = start + matchAt(PASSWORD_AND_HOST, text, start).length;
-  return end > start ? { start, end } : undefined;
+/** As in `app:x@tcp(db)/shop` or `app:x@db:5432`. A word that is too long to see its end may be such a password. */
+function passwordBeforeHost({ text, isCut }: Scan, start: number): Secret | undefined {
+  const wordEnd = nextMatch(PASSWORD_END, text, start);
+  if (isCut && wordEnd === text.length) return { start, end: wordEnd };
+  const end = start + text.slice(start, wordEnd).lastIndexOf('@');
+  return end > start && matchAt(HOST, text, end) !== '' ? { start, end } : undefined;
 }
 
 const STATEMENT =
@@ -113,7 +118,9 @@ function elementValue({ text, isCut }: Scan, at: number): Secret | undefined {
   const start = at + tag.length;
   const end = text.startsWith('<![CDATA[', start) ? nextMatch(/<\//g, text, start) : nextMatch(/</g, text, start);
   // Without an end tag it is a placeholder, as in `/reset/<token>`.
-  return text[end + 1] === '/' || text[start + 1] === '!' || (isCut && end === text.length) ? { start, end } : undefined;
+  return text[end + 1] === '/' || text[start + 1] === '!' || (isCut && end === text.length)
+    ? { start, end }
+    : undefined;
 }
 
 /** A word after `Bearer` is a token if it has a digit or is long. */
@@ -147,6 +154,7 @@ function secretAt(scan: Scan, at: number): Secret | undefined {
 }
 
 function replaced(text: string, length: number, isCut: boolean, depth: number): string {
+  if (!isCut && !HINT.test(text) && !WITHOUT_KEY.test(text)) return text.slice(0, length);
   const scan: Scan = { text, isCut, depth, taken: 0, decodedTo: 0, sqlEnd: undefined };
   let kept = '';
   for (let at = nextMatch(MARK, text, 0); at < text.length; at = nextMatch(MARK, text, Math.max(at + 1, scan.taken))) {

@@ -77,12 +77,12 @@ const OUTER_QUOTE = /["'`](?=[\s,;)\]}]|\\{0,64}["'`](?:[\s,\]}]|$)|\\{1,64}n|$)
 const NEXT_PAIR = /[;&] ?[\w .-]{1,40}=|;(?=\s|$)/.source;
 
 /** What ends a value without quotes. */
-export const ENDS = {
+export const ENDS: Record<'parameter' | 'word' | 'setting' | 'field' | 'literal' | 'line', RegExp> = {
   parameter: new RegExp(`[\\s&#]|${NEXT_PAIR}|["'](?!\\w)`, 'g'),
   word: new RegExp(`\\s|${NEXT_PAIR}|${OUTER_QUOTE}`, 'g'),
   setting: new RegExp(`[\\r\\n]|${NEXT_PAIR}|${OUTER_QUOTE}`, 'g'),
   field: new RegExp(`[\\r\\n]|, ["']?[\\w-]{1,40}["']?: | }|${OUTER_QUOTE}`, 'g'),
-  literal: /[\s,\]}]/g,
+  literal: /[\s,\]}]|["'](?!\w)/g,
   line: /[\r\n]/g,
 };
 
