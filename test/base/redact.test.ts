@@ -89,7 +89,8 @@ test('no byte that leaves the process holds a generated secret', async (t) => {
   await telemetry.flush();
   assert.deepEqual([collector.spans.length, collector.logs.length], [200, 300]);
   sent.push(String((await telemetry.scrape()).body), ...telemetry.warnings.map(({ message }) => message));
-  for (const path of ['/metrics', '/metrics/calls', '/ui', '/ui?name=call&traces=recent&all=traces']) sent.push((await get(path)).text);
+  for (const path of ['/metrics', '/metrics/calls', '/ui', '/ui?name=call&traces=recent&all=traces'])
+    sent.push((await get(path)).text);
   assert.match(sent.at(-1) ?? '', /REDACTED/);
   assert.ok(sent.some((bytes) => bytes.includes('exception.stacktrace') && bytes.includes('REDACTED')));
   for (const bytes of sent) assert.equal(/.{0,80}zq9.{0,20}/s.exec(bytes.includes(MARK) ? bytes : '')?.[0], undefined);

@@ -65,7 +65,8 @@ function classify(key: string): KeyKind {
 const kinds = new Map<string, KeyKind>();
 const MOST_REMEMBERED = 1000;
 /** Every key that is not plain has one of these. */
-export const HINT: RegExp = /key|sig|pw|pass|auth|jwt|otp|sas|hmac|bearer|sess|sid|token|cookie|secret|cred|assert|code|%/i;
+export const HINT: RegExp =
+  /key|sig|pw|pass|auth|jwt|otp|sas|hmac|bearer|sess|sid|token|cookie|secret|cred|assert|code|%/i;
 
 /** The kind of a key, which the caller has bounded in length. */
 export function kindOfKey(key: string): KeyKind {

@@ -90,7 +90,10 @@ function isProse(text: string, key: Key, start: number): boolean {
   const isAfterWord = /\w:? $/.test(text.slice(Math.max(0, key.start - 3), key.start));
   const isErrorName = /^(?:Invalid|Expired|Missing|No|Bad)[A-Z]/.test(key.name);
   const isEveryday = key.kind === 'word' || key.name === 'cookie' || key.name === 'authorization';
-  return (isErrorName || (isEveryday && isAfterWord)) && (matches(PLAIN_WORD, text, start) || matches(/\w{1,20}:\/\//y, text, start));
+  return (
+    (isErrorName || (isEveryday && isAfterWord)) &&
+    (matches(PLAIN_WORD, text, start) || matches(/\w{1,20}:\/\//y, text, start))
+  );
 }
 
 /** The value after the `:` or `=` at `separator`, if its key says that it is a secret. Before `sqlEnd`, values are columns. */

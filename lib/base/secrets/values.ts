@@ -82,7 +82,7 @@ export const ENDS: Record<'parameter' | 'word' | 'setting' | 'field' | 'literal'
   word: new RegExp(`\\s|${NEXT_PAIR}|${OUTER_QUOTE}`, 'g'),
   setting: new RegExp(`[\\r\\n]|${NEXT_PAIR}|${OUTER_QUOTE}`, 'g'),
   field: new RegExp(`[\\r\\n]|, ["']?[\\w-]{1,40}["']?: | }|${OUTER_QUOTE}`, 'g'),
-  literal: /[\s,\]}]|["'](?!\w)/g,
+  literal: /[\s,\]}]|\\{1,64}[nr]|["'](?!\w)/g,
   line: /[\r\n]/g,
 };
 
