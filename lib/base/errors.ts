@@ -1,5 +1,5 @@
 import { followText } from './quoted';
-import { redact } from './redact';
+import { redactUpTo } from './redact';
 import { shared } from './shared';
 
 const OTHER = '_OTHER';
@@ -8,6 +8,7 @@ const FRAME = /\n {4}at .*(?::\d+\)?|<anonymous>\)?|\(native\)|\(index \d+\))$/g
 const LONGEST_FRAMES = 16_384;
 const OWN_ERROR = Symbol.for('otel-observation.own-error');
 export const DEEPEST_CAUSE = 5;
+const LONGEST_READ = 8192;
 
 export interface ErrorRecording {
   /** Derives `error.type` in place of the class name. */
@@ -116,7 +117,7 @@ function isOwnError(thrown: unknown): boolean {
 /** The message of a thrown value as it may be recorded. Without messages, its code or else its class. Never throws. */
 export function messageOf(thrown: unknown): string {
   if (errorRecording.omitsMessages && !isOwnError(thrown)) return codeOf(thrown) ?? classNameOf(thrown);
-  return redact(substituteOf(thrown) ?? ownMessageOf(thrown));
+  return redactUpTo(substituteOf(thrown) ?? ownMessageOf(thrown), LONGEST_READ);
 }
 
 /**

@@ -26,6 +26,8 @@ export interface QuotedTexts {
   readonly sorted: string[];
   /** How many texts begin with each hash, so that most places in a text need no search. */
   readonly slots: Uint16Array;
+  /** Texts that `redact` has found clean, since the same ones come again and again. A new text to follow empties it. */
+  readonly clean: string[];
 }
 
 export const quotedTexts: QuotedTexts = shared('quoted-texts', () => ({
@@ -33,6 +35,7 @@ export const quotedTexts: QuotedTexts = shared('quoted-texts', () => ({
   known: new Map(),
   sorted: [],
   slots: new Uint16Array(2 ** SLOT_BITS),
+  clean: Array(256).fill(''),
 }));
 
 const roll = (hash: number, text: string, at: number): number => (hash << 4) ^ text.charCodeAt(at);
@@ -81,6 +84,7 @@ function remember(start: string, length: number, substitute: string): void {
   known.set(entry.start, entry);
   sorted.splice(indexAfter(start), 0, entry.start);
   count(entry, 1);
+  if (earlier === undefined) quotedTexts.clean.fill('');
   while (quotedTexts.bytes > MOST_BYTES) forget(known.values().next().value as Quoted);
 }
 
@@ -115,7 +119,7 @@ function copyAt(text: string, at: number): [substitute: string, length: number] 
 }
 
 /** The text with a substitute in place of each copy of a text that is followed. */
-export function withoutCopies(text: string): string {
+function withoutCopies(text: string): string {
   const { slots } = quotedTexts;
   let [plain, done, hash] = ['', 0, 0];
   for (let end = 0; end < text.length; end++) {
@@ -158,8 +162,10 @@ const LEADS = [
 ];
 const LED = new RegExp(`(${LEADS.map(({ source }) => source).join('|')})(?!\\?)[^]*?(?=\\n {4}at |$)`, 'g');
 
-/** The text without the data that libraries have quoted in their errors. */
-export function withoutQuoted(text: string): string {
-  const plain = quotedTexts.bytes > 0 ? withoutCopies(text) : text;
-  return plain.includes(' ') ? plain.replace(LED, '$1?') : plain;
+/** The text without the data that libraries have quoted in its first `length` characters, and where those now end. */
+export function withoutQuoted(text: string, length: number): [text: string, length: number] {
+  const head = text.slice(0, length);
+  const plain = (quotedTexts.bytes > 0 ? withoutCopies(head) : head).replace(LED, '$1?');
+  if (plain === head) return [text, length];
+  return text.length > length ? [plain + text.charAt(length), plain.length] : [plain, length];
 }

@@ -1,6 +1,6 @@
 import { messageOf } from './errors';
 import { requireFunction } from './options';
-import { redact } from './redact';
+import { redactUpTo } from './redact';
 import { shared } from './shared';
 import { cut } from './text';
 
@@ -46,7 +46,11 @@ export function warn(code: string, subject: string, message: string, cause?: unk
   // An exporter gives its cause as words that it has already made fit to record.
   const isWorded = typeof cause === 'string' && code.startsWith('export-');
   const text = cause === undefined ? message : `${message} Cause: ${isWorded ? cause : messageOf(cause)}`;
-  const warning = { code, message: `${cut(redact(text), MESSAGE_LENGTH)} [${code}]`, time: Date.now() };
+  const warning = {
+    code,
+    message: `${cut(redactUpTo(text, MESSAGE_LENGTH, ''), MESSAGE_LENGTH)} [${code}]`,
+    time: Date.now(),
+  };
   const subjects = state.seen.get(code) ?? new Map<string, Warning>();
   state.seen.set(code, subjects.set(subject.slice(0, SUBJECT_LENGTH), warning));
   try {

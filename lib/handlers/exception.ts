@@ -9,7 +9,7 @@ import {
   ownMessageOf,
   substituteOf,
 } from '../base/errors';
-import { redact } from '../base/redact';
+import { redactUpTo } from '../base/redact';
 import { cut } from '../base/text';
 
 const MOST_ERRORS = 20;
@@ -44,9 +44,9 @@ function nestedIn({ cause, errors, suppressed, error }: ErrorLike): [string, unk
 function ownStackOf(error: unknown): string {
   const { stack } = Object(error) as ErrorLike;
   if (typeof stack !== 'string') return messageOf(error);
-  if (!errorRecording.omitsMessages && substituteOf(error) === undefined) return redact(stack);
+  if (!errorRecording.omitsMessages && substituteOf(error) === undefined) return redactUpTo(stack, LONGEST_STACK);
   const head = [classNameOf(error), exceptionMessageOf(error)].filter(Boolean).join(': ');
-  return head + redact(framesOf(stack, ownMessageOf(error)));
+  return head + redactUpTo(framesOf(stack, ownMessageOf(error)), LONGEST_STACK);
 }
 
 /** An error, then its causes and members, to a bounded depth and number, each with its lead-in. Never throws. */

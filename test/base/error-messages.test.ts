@@ -49,6 +49,7 @@ async function signalsOf(t: TestContext, options: SetupOptions, errors: Error[],
 
 test('a masked message stays masked in its copies, whole, escaped or cut short', async (t) => {
   const original = new Error(`no such mailbox "${SECRET}" on this server`);
+  assert.equal(redact(original.message), original.message);
   recordErrorAs(original, 'no such mailbox ?');
   const copies = [original.message, `saving: ${original.stack}`, JSON.stringify({ reason: original.message })];
   copies.push(`${original.message.slice(0, 30)}...`);
