@@ -151,7 +151,8 @@ const LEADS = [
   /\(\) must be an object, got /,
   / dup key: /,
   // Drizzle, PostgreSQL and MySQL
-  /Failed query: /,
+  /Failed query: (?=[^']{0,256}')/,
+  /\nparams: /,
   /invalid input (?:syntax for type|value for enum) [\w ."]{1,80}: /,
   /Failing row contains /,
   /Duplicate entry (?=')/,
