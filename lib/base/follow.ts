@@ -1,14 +1,8 @@
+import { followInPlace } from './follow-in-place';
+import type { Operation } from './operation';
 import { isPromise } from './platform';
 
-/** Something that lasts as long as the work behind a function's result. */
-export interface Operation {
-  /** Runs one step of the work in the operation's scope. */
-  run<T>(step: () => T): T;
-  /** Hears the value, the resolved value or a generator's return value, just before `stop`. */
-  succeed?(result: unknown): void;
-  error(thrown: unknown): unknown;
-  stop(): unknown;
-}
+export type { Operation };
 
 type Step = IteratorResult<unknown> | Promise<IteratorResult<unknown>>;
 const STEPS = ['next', 'return', 'throw'] as const;
@@ -38,50 +32,6 @@ function settle(promise: Promise<unknown>, operation: Operation): Promise<unknow
     (value) => succeed(operation, value),
     (thrown) => fail(operation, thrown),
   );
-}
-
-/**
- * Calls `onUse` when something next subscribes to the promise. `await`, `then` and `Promise.all` have only one step in
- * common: they read `constructor`. On the promise itself, that property would slow down every promise of the process.
- */
-function watchUse(promise: Promise<unknown>, onUse: () => void): void {
-  const prototype: object = Object.getPrototypeOf(promise);
-  const get = (): unknown => {
-    Reflect.setPrototypeOf(promise, prototype);
-    onUse();
-    return prototype.constructor;
-  };
-  Reflect.setPrototypeOf(promise, Object.create(prototype, { constructor: { get } }));
-}
-
-/**
- * For a promise that has to be handed back itself. Subscribing to it marks it as handled, so a promise of ours rejects
- * in its place, and is handled as soon as the caller subscribes too.
- */
-function followInPlace(promise: Promise<unknown>, operation: Operation): unknown {
-  let hasUsualThen = false;
-  watchUse(promise, () => {
-    hasUsualThen = true;
-  });
-  // Directly, and before the caller can: one tick later, the duration would include what the caller does next.
-  const standIn = new Promise((resolve, reject) => {
-    const failed = (thrown: unknown): void => {
-      operation.error(thrown);
-      operation.stop();
-      reject(thrown);
-    };
-    try {
-      operation.run(() => promise.then((value) => resolve(void succeed(operation, value)), failed));
-    } catch (thrown) {
-      hasUsualThen = false;
-      failed(thrown);
-    }
-  });
-  const release = (): void => void standIn.catch(() => {});
-  // With a `then` of its own making, its outcome may be taken in ways that cannot be seen.
-  if (hasUsualThen) watchUse(promise, release);
-  else release();
-  return promise;
 }
 
 /** A plain promise is replaced by a derived one, so that a rejection nobody handles is still reported. */

@@ -59,13 +59,15 @@ export function observeSchedule<This, Args extends unknown[], Result>(
     const run = context.with(ROOT_CONTEXT, () =>
       observations.start({ spec }, { data: name, spanName: `task ${name}`, attributes, parent: null }),
     );
+    let hasFailed = false;
     const operation = {
       run: <T>(step: () => T): T => run.run(step),
-      succeed() {
-        if (run.context?.errorType === undefined) history.lastSuccess = Date.now() / 1000;
+      error(thrown: unknown) {
+        hasFailed = true;
+        run.error(thrown);
       },
-      error: (thrown: unknown) => run.error(thrown),
       stop() {
+        if (!hasFailed && run.context?.errorType === undefined) history.lastSuccess = Date.now() / 1000;
         history.running--;
         run.stop();
       },

@@ -5,6 +5,7 @@ import { type LayerPaths, templateOf } from './express-paths';
 export interface ExpressRequest extends IncomingMessage {
   readonly app?: unknown;
   readonly baseUrl?: string;
+  readonly originalUrl?: string;
   readonly path?: string;
   readonly route?: { readonly path: unknown };
   params?: unknown;
@@ -45,8 +46,22 @@ export interface Router {
   readonly params?: Record<string, ParamCallback[]>;
 }
 
-/** The application that a layer named `mounted_app` hides, once a request has shown it. */
+/** The application that a mounting layer hides, once a request has shown it. */
 export const mountedApps: WeakMap<object, unknown> = sharedMap('otel-observation.express.mounted-apps.v1');
+
+const appMounts = new WeakMap<Layer, boolean>();
+
+/** Whether Express made this layer to mount an application. A minifier drops its name, but not the members it reads. */
+export function mountsApp(layer: Layer): boolean {
+  let isMount = appMounts.get(layer);
+  if (isMount === undefined) {
+    const source = typeof layer.handle === 'function' ? Function.prototype.toString.call(layer.handle) : '';
+    const hasMembers = ['.app', '.handle(', '.request)', '.response)'].every((member) => source.includes(member));
+    isMount = layer.name === 'mounted_app' || hasMembers;
+    appMounts.set(layer, isMount);
+  }
+  return isMount;
+}
 
 /** A router, or that of an application. Express 4 throws when `router` is read. */
 export function routerOf(handler: unknown): Router | undefined {
@@ -81,27 +96,31 @@ function matchedBy(layer: Layer, path: string): string | undefined {
 }
 
 /**
- * The template of the first route for this method and path, apart from those that have `passed` the request on.
- * `null` if that cannot be known, because the path leads into an application that has not shown itself yet.
+ * The templates of the routes for this method and path, in order, apart from those that have been `entered`. It stops,
+ * and returns false, where the path leads into an application that has not shown itself yet.
  */
-export function findEndpoint(
+export function* matchingRoutes(
   router: Router | undefined,
   method: string,
   path: string,
-  passed: readonly object[],
-): string | null | undefined {
+  entered: readonly unknown[],
+  prefix = '',
+): Generator<string, boolean> {
   for (const layer of router?.stack ?? []) {
     const { route } = layer;
-    if (route !== undefined && (!takesMethod(route, method) || passed.includes(route))) continue;
+    if (route !== undefined && (!takesMethod(route, method) || entered.includes(route))) continue;
     const matched = matchedBy(layer, path);
     if (matched === undefined) continue;
-    if (route !== undefined) return templateOf(layer, path);
-    if (layer.name === 'mounted_app' && !mountedApps.has(layer)) return null;
+    if (route !== undefined) {
+      yield join(prefix, templateOf(layer, path));
+      continue;
+    }
+    if (mountsApp(layer) && !mountedApps.has(layer)) return false;
     const mount = matched.replace(/\/$/, '');
     const inner = routerOf(mountedApps.get(layer) ?? layer.handle);
-    const found = findEndpoint(inner, method, path.slice(mount.length) || '/', passed);
-    if (found === null) return null;
-    if (found !== undefined) return join(mount === '' ? '' : templateOf(layer, mount).replace(/\/$/, ''), found);
+    if (inner === undefined) continue;
+    const template = prefix + (mount === '' ? '' : templateOf(layer, mount).replace(/\/$/, ''));
+    if (!(yield* matchingRoutes(inner, method, path.slice(mount.length) || '/', entered, template))) return false;
   }
-  return undefined;
+  return true;
 }

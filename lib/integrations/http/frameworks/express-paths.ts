@@ -71,7 +71,8 @@ function alternativesOf({ route, keys = [] }: LayerPaths, { source, flags }: Reg
 /** Express 5.0 to 5.2 keep only a matcher. Each parameter is where a change of the text changes that parameter. */
 function probe(matcher: Matcher, matched: string): string {
   const paramsOf = (path: string): Record<string, unknown> | undefined => (matcher(path) || undefined)?.params;
-  if (matcher.name === 'regexpMatcher') return UNKNOWN_PART;
+  // Only the matcher of a regular expression gives parameters with a prototype. Its name is lost in a minified bundle.
+  if (matcher.name === 'regexpMatcher' || paramsOf(matched) instanceof Object) return UNKNOWN_PART;
   const names = Object.keys(paramsOf(matched) ?? {});
   const segments = matched.split('/');
   const parts = segments.map((segment, index) => {

@@ -6,15 +6,15 @@ import {
   type HandleRequest,
   type Layer,
   mountedApps,
+  mountsApp,
   type Next,
   type ParamCallback,
   type ExpressRequest as Request,
   type Router,
   routerOf,
 } from './express-layers';
-import type { Trail } from './express-trail';
+import { trailOf } from './express-trail';
 
-export const trails: WeakMap<object, Trail> = sharedMap<Trail>('otel-observation.express.trails.v1');
 const paramWrappers = sharedMap<true>('otel-observation.express.params.v1');
 const watchedLayers = sharedMap<true>('otel-observation.express.layers.v1');
 const watchedLengths = sharedMap<number>('otel-observation.express.stacks.v1');
@@ -49,9 +49,10 @@ function discoverApp(request: Request, enter: () => void, found: (app: unknown) 
 
 function watchRequests(layer: Layer, stack: Layer[], handleRequest: HandleRequest): HandleRequest {
   let inner = layer.handle;
+  const hidesApp = mountsApp(layer);
   return (request, response, next) => {
     const exchange = exchangeOf(request);
-    const trail = trails.get(request);
+    const trail = trailOf(request);
     if (exchange === undefined || trail === undefined) return handleRequest.call(layer, request, response, next);
     const step = trail.enter(layer, stack);
     const onward: Next = (signal) => {
@@ -70,7 +71,7 @@ function watchRequests(layer: Layer, stack: Layer[], handleRequest: HandleReques
     // A middleware may have called `next` from a callback that has lost the context.
     const enter = (): void => exchange.resume(() => handleRequest.call(layer, request, response, onward));
     if (layer.route !== undefined) watch(layer.route.stack, true);
-    if (descend() || layer.name !== 'mounted_app') return enter();
+    if (descend() || !hidesApp) return enter();
     discoverApp(request, enter, (app) => {
       inner = app;
       mountedApps.set(layer, app);

@@ -4,9 +4,10 @@ import type { HttpServerOptions } from '../options';
 import { leftAlone } from '../server/listeners';
 import { exchangeOf, nodeExchange } from '../server/node-exchange';
 import { type ServerSettings, serverSettings } from '../settings';
-import { findEndpoint, type Next, type ExpressRequest as Request, routerOf } from './express-layers';
-import { Trail } from './express-trail';
-import { trails, watchRouter } from './express-watch';
+import { firstEndpoint } from './endpoint';
+import { matchingRoutes, type Next, type ExpressRequest as Request, routerOf } from './express-layers';
+import { Trail, trailOf } from './express-trail';
+import { watchRouter } from './express-watch';
 
 interface ExpressApp {
   handle(request: Request, response: ServerResponse, next?: Next): unknown;
@@ -30,8 +31,7 @@ export function followExpress(express: ExpressApp, settings?: ServerSettings): v
     const exchange = settings ? nodeExchange(request, response, settings) : exchangeOf(request);
     if (exchange === undefined) return handle.call(express, request, response, next);
     const router = routerOf(express);
-    const trail = trails.get(request) ?? new Trail(request, response, express.path(), router);
-    trails.set(request, trail);
+    const trail = trailOf(request) ?? new Trail(request, response, express.path(), router);
     // Inside another framework, such as Fastify's middleware, that one's route comes first.
     const { findRoute } = exchange;
     exchange.findRoute = () => findRoute?.() ?? trail.route(exchange.wasStopped);
@@ -42,14 +42,14 @@ export function followExpress(express: ExpressApp, settings?: ServerSettings): v
 
 /** For an application that a listener hides, which shows only on its first request. From then on it is followed. */
 export function routeOfHiddenExpress(raw: object): string | undefined {
-  const request = raw as Request & { originalUrl?: string };
+  const request = raw as Request;
   let { app } = request;
   while (isExpress(app) && app.parent !== undefined) app = app.parent;
-  if (!isExpress(app) || trails.has(request)) return undefined;
+  if (!isExpress(app) || trailOf(request) !== undefined) return undefined;
   followExpress(app);
   const path = request.originalUrl?.split(/[?#]/, 1)[0];
   if (path === undefined || request.route === undefined) return undefined;
-  return findEndpoint(routerOf(app), String(request.method).toLowerCase(), path, []) ?? undefined;
+  return firstEndpoint(matchingRoutes(routerOf(app), String(request.method).toLowerCase(), path, []));
 }
 
 /**

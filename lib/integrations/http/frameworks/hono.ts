@@ -5,6 +5,7 @@ import { runHandler } from '../server/server';
 import { EXCHANGE, type Marked, type ServerExchange } from '../server/server-exchange';
 import { enclosingExchange, webExchange } from '../server/web-exchange';
 import { serverSettings } from '../settings';
+import { firstEndpoint, hasWildcard, matchesAll, unansweredEndpoint } from './endpoint';
 
 interface HonoRoute {
   readonly method: string;
@@ -18,6 +19,8 @@ interface HonoContext extends Marked<ServerExchange> {
   readonly env: unknown;
   readonly error: unknown;
   res: Response;
+  /** The index of the last handler that has called `next`. */
+  [PASSED]?: number;
 }
 
 type Handler = (context: HonoContext, next: () => unknown) => unknown;
@@ -28,22 +31,48 @@ interface HonoApp {
   use(middleware: (context: HonoContext, next: () => Promise<void>) => Promise<void>): unknown;
 }
 
+const PASSED = Symbol('passed');
 const ATTACHMENT = 'otel-observation.hono.routers.v1';
 
 const takesNext = (handler: HonoRoute['handler']): boolean =>
   handler.__COMPOSED_HANDLER === undefined ? handler.length > 1 : takesNext(handler.__COMPOSED_HANDLER);
 
-/** The handler that was reached, or the one that a middleware kept the request from. */
-function routeOf({ req }: HonoContext): string | undefined {
-  const ahead = req.matchedRoutes.slice(req.routeIndex);
-  return (ahead.find(({ handler }) => !takesNext(handler)) ?? ahead.find(({ method }) => method !== 'ALL'))?.path;
+/** What `use` adds. An endpoint of `all` that declares `next`, and what `mount` adds, look the same until they answer. */
+const mayBeMiddleware = ({ method, handler }: HonoRoute): boolean => method === 'ALL' && takesNext(handler);
+
+const pathsOf = (routes: readonly HonoRoute[]): string[] => routes.map(({ path }) => path);
+
+/** The handler that answered, the one that middleware kept the request from, or the one that left the answer to it. */
+function routeOf(context: HonoContext, { status }: ServerExchange): string | undefined {
+  const { matchedRoutes, routeIndex } = context.req;
+  const index = context[PASSED] === routeIndex ? routeIndex + 1 : routeIndex;
+  const reached = matchedRoutes[index];
+  if (reached !== undefined && !takesNext(reached.handler)) return reached.path;
+  const ahead = pathsOf(matchedRoutes.slice(index + 1).filter((route) => !mayBeMiddleware(route)));
+  if (reached !== undefined && !mayBeMiddleware(reached)) return firstEndpoint([reached.path, ...ahead]);
+  const isEndpoint = (route: HonoRoute): boolean =>
+    !mayBeMiddleware(route) || (status !== 404 && !hasWildcard(route.path));
+  const passed = pathsOf(matchedRoutes.slice(0, index).filter(isEndpoint));
+  const counted = status === 404 ? passed.filter((path) => !hasWildcard(path)) : passed;
+  const endpoint = unansweredEndpoint(counted, firstEndpoint(ahead));
+  if (reached === undefined || matchesAll(reached.path)) return endpoint;
+  // Middleware that answers is the endpoint itself, as a mounted application is, unless it covers another.
+  const found = firstEndpoint(endpoint === undefined ? [reached.path] : [reached.path, endpoint]);
+  return status === 404 && found !== endpoint && hasWildcard(reached.path) ? undefined : found;
 }
 
-/** Middleware may call `next` from a pool's callback, in another request's context. */
+/** Notes that the handler passes the request on. It may do so from a pool's callback, in another request's context. */
+function onward<Result>(context: HonoContext, exchange: ServerExchange, next: () => Result): () => Result {
+  return () => {
+    context[PASSED] = context.req.routeIndex;
+    return exchange.resume(next);
+  };
+}
+
 function keepScope(handler: Handler): Handler {
   return (context, next) => {
     const exchange = context[EXCHANGE];
-    return handler(context, exchange === undefined ? next : () => exchange.resume(next));
+    return handler(context, exchange === undefined ? next : onward(context, exchange, next));
   };
 }
 
@@ -55,8 +84,8 @@ function followed(handler: Handler): Handler {
     context[EXCHANGE] ??= exchangeOf(Object(context.env).incoming) ?? enclosingExchange(context.req.raw);
     const exchange = context[EXCHANGE];
     if (exchange === undefined) return handler(context, next);
-    exchange.findRoute ??= () => routeOf(context);
-    const result = runHandler(exchange, () => handler(context, next));
+    exchange.findRoute ??= () => routeOf(context, exchange);
+    const result = runHandler(exchange, () => handler(context, onward(context, exchange, next)));
     if (!(result instanceof Promise)) return result;
     return result.then((response) => {
       // A sub-application's error handler has answered inside this handler.
@@ -109,7 +138,8 @@ export function observeHono<App extends object>(app: App, options: HttpServerOpt
     const { exchange, own } = webExchange(context.req.raw, context.env, settings);
     if (exchange === undefined) return next();
     context[EXCHANGE] = exchange;
-    exchange.findRoute = () => routeOf(context);
+    exchange.findRoute = () => routeOf(context, exchange);
+    context[PASSED] = context.req.routeIndex;
     try {
       await runHandler(exchange, next);
     } catch (thrown) {

@@ -6,6 +6,7 @@ import { exchangeOf, type NodeRequest, type NodeResponse, nodeExchange } from '.
 import { runHandler } from '../server/server';
 import type { ServerExchange } from '../server/server-exchange';
 import { serverSettings } from '../settings';
+import { firstEndpoint, hasWildcard, unansweredEndpoint } from './endpoint';
 
 /** A layer of `@koa/router`. Those of middleware have no methods. */
 interface Layer {
@@ -30,6 +31,10 @@ interface KoaContext {
   /** The path of the layer that ran last, which may be middleware. */
   readonly _matchedRoute?: string | RegExp;
   [ROUTER]?: unknown;
+  /** The paths of the layers that have called `next`. */
+  [PASSED]?: unknown[];
+  /** The path of the layer that has the request, or `null` if it has been passed on. */
+  [REACHED]?: unknown;
 }
 
 interface Middleware {
@@ -45,38 +50,62 @@ interface KoaApp extends EventEmitter {
 }
 
 const ROUTER = Symbol('router');
+const PASSED = Symbol.for('otel-observation.koa.passed.v1');
+const REACHED = Symbol.for('otel-observation.koa.reached.v1');
 const ATTACHMENT = 'otel-observation.koa.apps.v1';
 /** The middleware inside each wrapper. */
 const wrappers = sharedMap<Middleware>('otel-observation.koa.middleware.v2');
 
-function routeOf({ matched, method, _matchedRoute: reached }: KoaContext): string | undefined {
-  if (!Array.isArray(matched)) return reached?.toString();
-  const endpoints = matched.filter(({ methods }) => methods.includes(method));
-  return (endpoints.find(({ path }) => path === reached) ?? endpoints[0])?.path.toString();
+const templatesOf = (layers: readonly Layer[]): string[] => layers.map(({ path }) => path.toString());
+
+/** The endpoints of all the application's routers, including those that the request has not got to. */
+function allEndpoints({ middleware }: KoaApp, { host, path, method }: KoaContext): Layer[] {
+  return middleware.flatMap(({ router }) => {
+    if (typeof router?.match !== 'function' || router.matchHost?.(host) === false) return [];
+    return router.match(path, method).pathAndMethod.filter(({ methods }) => methods.length > 0);
+  });
 }
 
-/** The endpoint that middleware before its router has kept the request from. */
-function routeAhead({ middleware }: KoaApp, { host, path, method }: KoaContext): string | undefined {
-  for (const { router } of middleware) {
-    if (typeof router?.match !== 'function' || router.matchHost?.(host) === false) continue;
-    const endpoint = router.match(path, method).pathAndMethod.find(({ methods }) => methods.length > 0);
-    if (endpoint !== undefined) return endpoint.path.toString();
-  }
-  return undefined;
+/** The route that answered, the one that middleware kept the request from, or the one that left the answer to it. */
+function routeOf(koa: KoaApp, context: KoaContext, { status, wasStopped }: ServerExchange): string | undefined {
+  const { matched, method, _matchedRoute: last, [PASSED]: passed = [], [REACHED]: reached = last } = context;
+  if (!Array.isArray(matched) && last !== undefined) return last.toString();
+  const endpoints = Array.isArray(matched) ? matched.filter(({ methods }) => methods.includes(method)) : [];
+  const answering = endpoints.find(({ path }) => path === reached)?.path.toString();
+  if (answering !== undefined && !(wasStopped && hasWildcard(answering))) return answering;
+  const known = wasStopped ? [...endpoints, ...allEndpoints(koa, context)] : endpoints;
+  const ahead = templatesOf(known.filter(({ path }) => !passed.includes(path)));
+  if (answering !== undefined) return firstEndpoint([answering, ...ahead]);
+  const behind = templatesOf(endpoints.filter(({ path }) => passed.includes(path)));
+  const counted = status === 404 ? behind.filter((path) => !hasWildcard(path)) : behind;
+  return unansweredEndpoint(counted, firstEndpoint(ahead));
+}
+
+/** Notes that a layer of a router has the request, and returns the `next` that notes its passing on. */
+function enterLayer(context: KoaContext, next: () => Promise<unknown>): () => Promise<unknown> {
+  const path = context._matchedRoute;
+  context[REACHED] = path;
+  return () => {
+    context[REACHED] = null;
+    context[PASSED] ??= [];
+    context[PASSED].push(path);
+    return next();
+  };
 }
 
 /** The middleware before this one may have gone on from a pool's callback, in another request's context. */
-function keepScope(middleware: Middleware): Middleware {
+function keepScope(middleware: Middleware, isInRouter: boolean): Middleware {
   const wrapper: Middleware = (context, next) => {
     const exchange = exchangeOf(context.req);
-    return exchange === undefined ? middleware(context, next) : runHandler(exchange, () => middleware(context, next));
+    if (exchange === undefined) return middleware(context, next);
+    return runHandler(exchange, () => middleware(context, isInRouter ? enterLayer(context, next) : next));
   };
   wrappers.set(wrapper, middleware);
   return Object.defineProperty(Object.assign(wrapper, middleware), 'name', { value: middleware.name });
 }
 
-function keepScopes(stack: Middleware[]): void {
-  for (const [index, each] of stack.entries()) if (!wrappers.has(each)) stack[index] = keepScope(each);
+function keepScopes(stack: Middleware[], isInRouter = false): void {
+  for (const [index, each] of stack.entries()) if (!wrappers.has(each)) stack[index] = keepScope(each, isInRouter);
 }
 
 /** A router puts itself on the context once it has matched, and then runs the middleware of those layers. */
@@ -87,12 +116,12 @@ const ROUTER_PROPERTY: PropertyDescriptor & ThisType<KoaContext> = {
   },
   set(router: unknown) {
     this[ROUTER] = router;
-    for (const { stack = [] } of Array.isArray(this.matched) ? this.matched : []) keepScopes(stack);
+    for (const { stack = [] } of Array.isArray(this.matched) ? this.matched : []) keepScopes(stack, true);
   },
 };
 
 function noteRoute(exchange: ServerExchange, koa: KoaApp, context: KoaContext): void {
-  exchange.findRoute ??= () => routeOf(context) ?? (exchange.wasStopped ? routeAhead(koa, context) : undefined);
+  exchange.findRoute ??= () => routeOf(koa, context, exchange);
 }
 
 function watchRouters({ context }: KoaApp): () => void {
