@@ -192,7 +192,7 @@ test('Atlas gets rates of its step, and datapoints that it turns down are counte
 
 test('tags beyond the limit are left out with a warning, but never those of the resource', async (t) => {
   const server = await httpListener(t);
-  const { failures, warnings } = await sendingTo(t, new AtlasExporter({ url: server.url }));
+  const { failures, warnings, shutdown } = await sendingTo(t, new AtlasExporter({ url: server.url }));
   const tags = Object.fromEntries(Array.from({ length: 25 }, (_, n) => [`key${n}`, n]));
   meters.counter('orders', { tags }).increment();
   assert.deepEqual(await failures(), []);
@@ -201,6 +201,7 @@ test('tags beyond the limit are left out with a warning, but never those of the 
     warnings.map(({ code }) => code),
     ['export-tags'],
   );
+  await shutdown({ timeoutMillis: 60_000 });
 });
 
 test("CloudWatch gets units, each interval's own maximum, and nothing for an idle timer", async (t) => {
@@ -208,9 +209,9 @@ test("CloudWatch gets units, each interval's own maximum, and nothing for an idl
   const { failures } = await sendingTo(t, new CloudWatchExporter({ namespace: 'Shop', stream }));
   const sent = async () => {
     assert.deepEqual(await failures(), []);
-    return stream.readableLength
-      ? readCloudWatch(String(stream.read())).map((s) => `${s.name} ${s.value} ${s.type}`)
-      : [];
+    const samples = stream.readableLength ? readCloudWatch(String(stream.read())) : [];
+    // An earlier test's shutdown may count its losses after its deadline. `failures` has those of this exporter.
+    return samples.filter(({ name }) => !name.includes('points.dropped')).map((s) => `${s.name} ${s.value} ${s.type}`);
   };
   for (const seconds of [9, 1]) {
     meters.timer('pay').record(seconds);
