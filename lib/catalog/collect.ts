@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { show } from '../base/options';
+import { CONNECTION_WAIT } from '../integrations/db/conventions/definitions';
 import { ALL_CONVENTIONS } from '../model/naming';
 import type { Command } from './arguments';
 import { INTEGRATION_NAMES, INTEGRATIONS, type IntegrationName } from './integrations';
@@ -10,7 +11,7 @@ import { Problem } from './problem';
 /** Importing an integration defines these, under all conventions, whether the application uses them or not. */
 const BUILT_IN = INTEGRATION_NAMES.flatMap((integration) =>
   ALL_CONVENTIONS.flatMap(INTEGRATIONS[integration].specs).map((spec) => ({ integration, spec: plainSpecOf(spec) })),
-);
+).concat({ integration: 'db', spec: plainSpecOf(CONNECTION_WAIT) });
 
 function integrationOf(spec: PlainSpec): IntegrationName | undefined {
   return BUILT_IN.find((builtIn) => isDeepStrictEqual(builtIn.spec, spec))?.integration;
