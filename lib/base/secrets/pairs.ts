@@ -51,11 +51,17 @@ const REMARK =
   /(?:missing|required|invalid|expired|malformed|revoked|empty|none|ok|valid|failed|denied|unknown|present|absent|(?:is|too|must|not|no|the|an?|cannot|should|expected)(?= ))(?=[\s,;)"']|\.(?!\S)|$)/iy;
 const PLAIN_WORD = /(?:[A-Z]?[a-z]{1,14}|E[A-Z]{2,14}|\d{1,3}|['"]?[^\w\s]{1,2})(?=[\s,;)"']|[.:](?!\S)|$)/y;
 /** What follows the colon of a name such as `password:reset`, of a host or of a frame. */
-const REST_OF_NAME = /(?:[a-z_.:*/{}-]{0,60}(?:v?\d{1,2})?|\d{1,5}(?::\d{1,5})?)(?=[\s,;)/"']|$)/y;
+const REST_OF_NAME = /(?:[a-z_.:*/{}-]{0,60}(?:(?<=[:./-])v?\d{1,2})?|\d{1,5}(?::\d{1,5})?)(?=[\s,;)/"']|$)/y;
 /** A sanitised filter of MongoDB, as in `{"$in":["?"]}`. */
 const ONLY_PLACEHOLDERS = /(?:[[{, ]|"\$\w{1,20}":|"?\?"?){1,40}[\]}]{1,9}(?!,\s?[[{])/y;
 /** A variable of GraphQL, as in `login(password: $password)`. */
 const VARIABLE = /\$[a-z][A-Za-z_]{0,40}(?:\)|,? \w{1,40}: ?[$?])/y;
+/** After `password:`, only these words make a name. */
+const ACTION = /(?:reset|change|forgot|update|verif|check|hash|set|confirm|recover)[a-z]{0,7}\b|[\d/*{]/y;
+/** A way to sign in or a count, as in `auth=basic` or `pass=3`. */
+const SETTING = /(?:basic|bearer|jwt|oauth2?|oidc|saml|password|none|\d{1,3})(?=[,;)]|\s\w{1,40}[=:]|$)/iy;
+/** A block of YAML, whose end is in doubt. */
+const BLOCK = /[|>][+-]?(?:\r?\n|\\{1,64}n)/y;
 const SCHEME = /(?:Bearer|Basic|Token) +/iy;
 const SPACE = /[ \t]*/y;
 const SPACE_IN_JSON = /(?:\s|\\{1,64}[nrt]){0,200}/y;
@@ -121,19 +127,19 @@ export function secretOfPair(text: string, separator: number, sqlEnd: () => numb
     const scheme = kind === 'header' ? matchAt(SCHEME, text, start + quote.length) : '';
     return { start: start + quote.length + scheme.length, end: closingQuote(text, start + quote.length, quote) };
   }
-  if (kind === 'related') return undefined;
+  if (kind === 'related' || (kind === 'word' && matches(SETTING, text, start))) return undefined;
+  if (matches(BLOCK, text, start)) return { start, end: text.length };
   if (kind === 'header' && matches(SCHEME, text, start)) return headerValue(text, key, start);
   if (!isColon) return kind === 'header' ? headerValue(text, key, start) : assignedValue(text, key, start);
   if (text[start] === '{' || text[start] === '[') {
     if (isQuoted || start > after)
-      return matches(ONLY_PLACEHOLDERS, text, start) ? undefined : valueAt(text, start, /(?!\})/g);
+      return matches(ONLY_PLACEHOLDERS, text, start) ? undefined : valueAt(text, start, /(?:)/g);
   }
   if (before === '$' || matches(VARIABLE, text, start)) return undefined;
   if (matches(REMARK, text, start)) return undefined;
   if (isQuoted) return start > after && isProse(text, key, start) ? undefined : valueAt(text, start, ENDS.literal);
-  if (before === '/' || (start === after ? matches(REST_OF_NAME, text, start) : isProse(text, key, start))) {
-    return undefined;
-  }
+  const isName = matches(REST_OF_NAME, text, start) && (kind !== 'password' || matches(ACTION, text, start));
+  if (before === '/' || (start === after ? isName : isProse(text, key, start))) return undefined;
   if (kind === 'header') return headerValue(text, key, start);
   const value = start + matchAt(SCHEME, text, start).length;
   return { start: value, end: endOfBare(text, value, kind === 'password' ? ENDS.field : ENDS.word) };

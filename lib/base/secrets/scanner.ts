@@ -11,9 +11,9 @@ const USER_INFO = `${REDACTED}:${REDACTED}`;
 const PAST_CUT = 256;
 const DEEPEST_ENCODING = 2;
 
-const MARK = /[:=<]|%(?:3[adAD]|25)| -|--|[Bb]earer |eyJ/g;
+const MARK = /[:=<]|%(?:3[adAD]|25)| [-']|--|[Bb]earer |eyJ/g;
 /** A text with neither a secret key nor one of these has no secret, which is quicker to see than to scan it. */
-const WITHOUT_KEY = /[@…]|\.\.\.|eyJ| -[upa]|--/;
+const WITHOUT_KEY = /[@…]|\.\.\.|eyJ| -[upa]|--| '/;
 
 interface Scan {
   readonly text: string;
@@ -86,7 +86,7 @@ function encodedWord(scan: Scan, at: number): Secret | undefined {
   return replaced(plain, plain.length, isCut, depth + 1) === plain ? undefined : { start, end };
 }
 
-const LONG_FLAG = /--[\w-]{1,60} +(?![-<])/y;
+const LONG_FLAG = /--[\w.-]{1,60} +(?![-<])/y;
 const USER_FLAG = /(?: -u ?|--(?:proxy-)?user[ =])(?=\\{0,16}["']?[^\s:]{0,200}:(?!\d{1,5}\s))/y;
 const SHORT_FLAG = / -[pa] ?(?![-\s])/y;
 /** The programs whose `-p` or `-a` takes a password, up to that flag. */
@@ -127,6 +127,9 @@ function elementValue({ text, isCut }: Scan, at: number): Secret | undefined {
 const BEARER_TOKEN = /[\w.~+/-]{20}|(?=[\w.~+/-]{6})[a-z_.~+/-]{0,20}\d/iy;
 const JWT = /(?<![\w-])eyJ[\w-]{10,2000}\.[\w-]/y;
 
+/** As in `CREATE USER app PASSWORD 'x'`. */
+const SQL_PASSWORD = /(?<=password|identified by) '(?!\?')/iy;
+
 function secretAt(scan: Scan, at: number): Secret | undefined {
   const { text } = scan;
   switch (text[at]) {
@@ -142,6 +145,7 @@ function secretAt(scan: Scan, at: number): Secret | undefined {
     case '<':
       return elementValue(scan, at);
     case ' ':
+      return matchAt(SQL_PASSWORD, text, at) === '' ? flagValue(scan, at) : valueAt(text, at + 1, ENDS.word);
     case '-':
       return flagValue(scan, at);
     case 'e':
