@@ -1,19 +1,14 @@
-import { observations } from '../../core';
+import { separateTraces } from '../connection-context';
+import { HAS_CHILDREN, type Job, type JobOptions, observeWorker } from './bullmq-worker';
 import { attachOnce, isRecord, requireOption, runAndFollow, undoAll, wrapMethod } from '../../integration';
 import { untilClosed } from '../resources/gauges';
 import { type Destination, type MessagingOptions, type Settings, settingsOf } from './destination';
-import { observesSending, startProcessing, startSending } from './operations';
+import { observesSending, startSending } from './operations';
 import { type Depths, probe, reportDepth } from './probes';
 
 /** A `Queue`, `Worker` or `FlowProducer` of BullMQ. */
 export interface BullMQLike {
   close(): Promise<void>;
-}
-
-interface JobOptions {
-  delay?: number;
-  repeat?: unknown;
-  telemetry?: { metadata?: string; omitContext?: boolean };
 }
 
 /** A job to add, alone or in a flow. */
@@ -24,14 +19,6 @@ interface NewJob {
   children?: NewJob[];
 }
 
-interface Job {
-  id?: string;
-  name: string;
-  opts?: JobOptions;
-  timestamp: number;
-  attemptsStarted: number;
-}
-
 interface Queue extends BullMQLike {
   name: string;
   qualifiedName: string;
@@ -39,25 +26,11 @@ interface Queue extends BullMQLike {
   getJobCounts(...states: string[]): Promise<Depths>;
 }
 
-/** A processor throws these to put its job back, which is no failure. */
-const POSTPONEMENTS = ['DelayedError', 'WaitingError', 'WaitingChildrenError'];
-const RATE_LIMITED = 'bullmq:rateLimitExceeded';
-
 /** The trace travels where `bullmq-otel` puts it, so either side may use that instead. A repeating job would never leave it. */
 function withTrace(options: JobOptions | undefined, metadata: string, defaults?: JobOptions): JobOptions | undefined {
   const telemetry = options?.telemetry ?? defaults?.telemetry;
   if (metadata === '{}' || telemetry?.omitContext || options?.repeat) return options;
   return { ...options, telemetry: { ...telemetry, metadata } };
-}
-
-function headersOf({ opts }: Job): object | undefined {
-  try {
-    const headers: unknown = JSON.parse(opts?.telemetry?.metadata ?? '{}');
-    return isRecord(headers) ? headers : undefined;
-  } catch {
-    // Another tracer's own format.
-    return undefined;
-  }
 }
 
 function allJobsOf(jobs: readonly NewJob[]): NewJob[] {
@@ -81,7 +54,7 @@ function send(producer: Partial<Queue>, settings: Settings, jobs: NewJob[], add:
   const metadata = JSON.stringify(sending.headers);
   const traced = (job: NewJob): NewJob => ({
     ...job,
-    opts: withTrace(job.opts, metadata, producer.defaultJobOptions),
+    opts: withTrace(job.opts, job.children?.length ? JSON.stringify({ ...sending.headers, [HAS_CHILDREN]: '1' }) : metadata, producer.defaultJobOptions),
     ...(Array.isArray(job.children) && { children: job.children.map(traced) }),
   });
   const succeed = (added: unknown) => sending.observation.attribute('messaging.message.id', (added as Job)?.id);
@@ -132,35 +105,6 @@ function observeDepth(queue: Queue, destination: Destination): () => void {
   return untilClosed(queue, ['close', 'disconnect'], stop);
 }
 
-function observeWorker(worker: object, destination: Destination): () => void {
-  return wrapMethod(
-    worker,
-    'callProcessJob',
-    (callProcessJob) =>
-      function (...args) {
-        if (!observations.hasHandlers) return callProcessJob.apply(this, args);
-        const job: Job = args[0];
-        const attempt = job.attemptsStarted;
-        const attributes = {
-          'messaging.message.id': job.id,
-          'bullmq.job.name': job.name,
-          'bullmq.job.attempt': attempt,
-        };
-        // A retry's age would count the earlier attempts and their back-off as time in the queue.
-        const sentAt = attempt > 1 ? undefined : job.timestamp + (job.opts?.delay ?? 0);
-        const running = startProcessing(
-          { system: 'bullmq', destination, attributes },
-          { headers: headersOf(job), sentAt },
-        );
-        const error = (thrown: unknown): void => {
-          const { name, message } = Object(thrown) as Error;
-          if (!POSTPONEMENTS.includes(name) && message !== RATE_LIMITED) running.error(thrown);
-        };
-        return runAndFollow({ ...running, error }, () => callProcessJob.apply(this, args));
-      },
-  );
-}
-
 /**
  * Observes the jobs that a BullMQ `Queue` or `FlowProducer` adds, or each attempt at a job in a `Worker`. The trace
  * travels with the job. A `Queue` also reports its depth. Returns a function that undoes this.
@@ -179,12 +123,13 @@ function observeWorker(worker: object, destination: Destination): () => void {
 export function observeBullMQ(target: BullMQLike, options: MessagingOptions = {}): () => void {
   const has = (method: string): boolean => typeof Object(target)[method] === 'function';
   const expected = 'a Queue, Worker or FlowProducer of BullMQ';
-  requireOption(has('callProcessJob') || has('addBulk'), 'the argument of observeBullMQ', expected, typeof target);
+  requireOption(['callProcessJob', 'addBulk', 'consumeEvents'].some(has), 'the argument of observeBullMQ', expected, typeof target);
   const settings = settingsOf(options, 'observeBullMQ');
   const queue = target as Queue;
   return attachOnce(target, 'bullmq.v1', () => {
-    if (has('callProcessJob')) return observeWorker(target, settings.destinationOf(queue.name));
-    const undos = observeProducer(queue, settings);
+    const undos = [separateTraces(target)];
+    if (has('callProcessJob')) undos.push(observeWorker(target, settings.destinationOf(queue.name)));
+    if (has('addBulk')) undos.push(...observeProducer(queue, settings));
     if (settings.depth && has('getJobCounts')) undos.push(observeDepth(queue, settings.destinationOf(queue.name)));
     return undoAll(undos);
   });

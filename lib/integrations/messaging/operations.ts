@@ -104,16 +104,17 @@ function hideQuotedBody(thrown: unknown): void {
 
 /**
  * One message continues its sender's trace. A batch starts a trace, with links to its messages. Neither owes anything
- * to the current context, which is that of whoever opened the connection.
+ * to the current context, which is that of whoever opened the connection. `isCounted` says that an earlier
+ * observation has counted this delivery.
  */
-export function startProcessing(source: Source, taken: Delivery | Delivery[]): Running {
+export function startProcessing(source: Source, taken: Delivery | Delivery[], isCounted = false): Running {
   const data: MessagingOperation = { ...source, type: 'process' };
   const lineage = Array.isArray(taken)
     ? { carrier: {}, links: taken.slice(0, MOST_LINKS).map(({ headers }) => ({ carrier: headers ?? {} })) }
     : { carrier: taken.headers ?? {} };
   const observation = observations.start(specOf(data), { data, ...lineage });
   // In scope, for exemplars.
-  if (feedsMeters(observation)) observation.run(() => countDeliveries(source, [taken].flat()));
+  if (!isCounted && feedsMeters(observation)) observation.run(() => countDeliveries(source, [taken].flat()));
   return {
     observation,
     run: (step) => observation.run(step),

@@ -37,6 +37,13 @@ interface ClientCall {
   getPeer(): string;
 }
 
+/** Each interceptor's call leads to the next, and the last to the channel's own. */
+interface Layer {
+  readonly nextCall?: Layer;
+  readonly call?: Layer;
+  readonly channel?: { options?: { 'grpc.http_connect_target'?: string } };
+}
+
 const MOST_METHODS = 500;
 const METHOD_FORM = /^[\w.]{1,200}\/\w{1,100}$/;
 const calledMethods = new Set<string>();
@@ -49,6 +56,13 @@ function admitsMethod(method: string): boolean {
   const fix = 'List the known ones in the option methods of grpcClientInterceptor.';
   warn('too-many-grpc-methods', '', `Over ${MOST_METHODS} gRPC methods were called, so new ones are _OTHER. ${fix}`);
   return false;
+}
+
+/** Until a call has started, its peer is the channel's target. Behind an HTTP proxy, only the channel knows the real one. */
+function targetOf(call: ClientCall): string {
+  let inner: Layer = call as Layer;
+  for (let next = inner.nextCall ?? inner.call; next; next = inner.nextCall ?? inner.call) inner = next;
+  return inner.channel?.options?.['grpc.http_connect_target'] ?? call.getPeer();
 }
 
 function intercept(call: ClientCall, data: GrpcCall, settings: Settings): void {
@@ -130,8 +144,7 @@ export function grpcClientInterceptor(options: GrpcClientOptions = {}, next?: un
     const definition = callOptions.method_definition;
     const originalMethod = methodOf(definition);
     const method = (listed?.has(originalMethod) ?? admitsMethod(originalMethod)) ? originalMethod : OTHER_METHOD;
-    // Until a call has started, its peer is the channel's target.
-    intercept(call, { method, originalMethod, type: typeOf(definition), server: serverOf(call.getPeer()) }, settings);
+    intercept(call, { method, originalMethod, type: typeOf(definition), server: serverOf(targetOf(call)) }, settings);
     return call;
   };
 }

@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { observations } from '../../../core';
 import { isPromise, requireOption, undoAll, wrapMethod } from '../../../integration';
@@ -163,5 +164,6 @@ export function observeMongo(client: MongoLike, options: DatabaseOptions = {}): 
     ...turnOnMonitoring(own),
     ...observePools(own, options.name),
     ...observeCommands(own),
+    separateTraces(own, { callersEvents: ['commandStarted', 'commandSucceeded', 'commandFailed'] }),
   ]);
 }

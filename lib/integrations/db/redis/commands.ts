@@ -78,6 +78,11 @@ export function commandKind(name: unknown): CommandKind {
   return kind;
 }
 
+/** The server has forgotten a script. A client that has its text sends that next, and that attempt is the one that counts. */
+export function isScriptMissing(error: unknown): boolean {
+  return error instanceof Error && error.message.startsWith('NOSCRIPT');
+}
+
 export interface Command {
   readonly kind: CommandKind;
   readonly args: readonly unknown[];

@@ -1,8 +1,9 @@
+import { separateTraces } from '../../connection-context';
 import { wrapMethod } from '../../../integration';
 import type { Database } from '../conventions/operation';
 import type { Undo } from '../recording/attachments';
 import { type AnyFunction, isRecording } from '../recording/call';
-import { commandKind, isLibraryBatch, RedisRecorder } from './commands';
+import { commandKind, isLibraryBatch, isScriptMissing, RedisRecorder } from './commands';
 
 /** ioredis sends a command again after it was offline or redirected, and then in some other context. */
 const SEEN = Symbol('seen by otel-observation');
@@ -48,6 +49,11 @@ function databaseOf({ isCluster, options }: Ioredis): Database {
   return path ? { ...database, address: path } : { ...database, address: host, port: Number(port) || undefined };
 }
 
+/** The commands of `defineCommand` are of a subclass that can write the script's text in place of its digest. */
+function hasScript(command: Command): boolean {
+  return 'toWritable' in Object.getPrototypeOf(Object.getPrototypeOf(command));
+}
+
 /** Through the command's own two functions, which leaves its promise as it is. */
 function follow(command: Command, recorder: RedisRecorder, client: Ioredis): void {
   if (command[SEEN]) return;
@@ -64,7 +70,8 @@ function follow(command: Command, recorder: RedisRecorder, client: Ioredis): voi
     return resolve.call(command, reply);
   };
   command.reject = (error) => {
-    call.end(error);
+    if (isScriptMissing(error) && hasScript(command)) call.abandon();
+    else call.end(error);
     return reject.call(command, error);
   };
 }
@@ -145,6 +152,7 @@ export function observeIoredis(client: Ioredis, name: string | undefined): Undo[
         return pipeline;
       };
   return [
+    separateTraces(client),
     wrapMethod(client, 'sendCommand', observeCommands),
     wrapMethod(client, 'pipeline', observeBatches('PIPELINE')),
     wrapMethod(client, 'multi', observeBatches('MULTI')),

@@ -1,10 +1,14 @@
 // The cluster and sentinel clients of `redis`. They hand each command to the client of one server, which records it.
+import { separateTraces } from '../../connection-context';
 import { wrapMethod } from '../../../integration';
 import { attachTo, hasMethods, Members, type Undo } from '../recording/attachments';
 import type { AnyFunction } from '../recording/call';
 import { type NodeRedisClient, observeNodeRedis } from './node-redis';
 
 type Adopt = (client: NodeRedisClient) => void;
+
+/** A subscription opens a connection of its own, which later ones share. */
+const OPENERS = ['connect', 'subscribe', 'pSubscribe', 'sSubscribe', 'SUBSCRIBE', 'PSUBSCRIBE', 'SSUBSCRIBE'];
 
 function adopterFor(members: Members, name: string | undefined, isCluster: boolean): Adopt {
   const observeMember = (client: NodeRedisClient): Undo =>
@@ -56,6 +60,7 @@ export function observeNodeRedisCluster(cluster: { _slots: object }, name: strin
   const getters = ['getClientAndSlotNumber', 'getClient'].filter((method) => hasMethods(cluster._slots, method));
   return [
     members.undo,
+    separateTraces(cluster, { shared: OPENERS }),
     watchTasks(cluster, '_execute', adopt),
     ...getters.map((method) => watchAnswers(cluster._slots, method, adopt)),
   ];
@@ -68,6 +73,7 @@ export function observeNodeRedisSentinel(sentinel: object, name: string | undefi
   const watchLease: Adopt = (lease) => void watchTasks(lease._self, '_execute', adopt);
   return [
     members.undo,
+    separateTraces(sentinel, { shared: OPENERS }),
     watchTasks(sentinel, '_execute', adopt),
     watchTasks(sentinel, 'use', watchLease),
     watchAnswers(sentinel, 'acquire', watchLease),

@@ -1,11 +1,12 @@
+import { inNoTrace, separateTraces } from '../../connection-context';
 import { context } from '@opentelemetry/api';
 import { observations } from '../../../core';
 import { wrapMethod } from '../../../integration';
 import type { Database } from '../conventions/operation';
-import { attachTo, Members, type Undo } from '../recording/attachments';
+import { attachTo, hasMethods, Members, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
 import { type Loan, PoolRecorder } from '../recording/pools';
-import { commandKind, isLibraryBatch, RedisRecorder } from './commands';
+import { commandKind, isLibraryBatch, isScriptMissing, RedisRecorder } from './commands';
 
 /** The application holds an object that inherits from `_self`, as do those that `withCommandOptions` makes. */
 export interface NodeRedisClient {
@@ -31,10 +32,15 @@ function databaseOf({ options }: NodeRedisClient): Database {
   return { system: 'redis', namespace: String(options?.database ?? 0), ...server };
 }
 
-/** A cluster's client sends a redirected command again, and that attempt is the one that counts. */
-function unlessRedirected(call: Call, sending: unknown): unknown {
+function isRedirection(error: unknown): boolean {
+  return error instanceof Error && /^(MOVED|ASK) /.test(error.message);
+}
+
+/** After some errors the client sends the command again, and that attempt is the one that counts. */
+function unlessRepeated(call: Call, sending: unknown, isClusterNode: boolean, isScript: boolean): unknown {
+  if (!isClusterNode && !isScript) return sending;
   return (sending as Promise<unknown>).catch((error: unknown) => {
-    if (error instanceof Error && /^(MOVED|ASK) /.test(error.message)) call.abandon();
+    if ((isClusterNode && isRedirection(error)) || (isScript && isScriptMissing(error))) call.abandon();
     throw error;
   });
 }
@@ -43,7 +49,18 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
   const recorder = new RedisRecorder(databaseOf(client), name);
   const countLookup = (reply: unknown): void => recorder.countLookup(reply);
   const pingsByItself = Boolean(client.options?.pingInterval);
+  let isInScript = false;
 
+  // The client sends the script's digest before this method returns.
+  const noteScripts = (execute: AnyFunction): AnyFunction =>
+    function (...args) {
+      isInScript = true;
+      try {
+        return execute.apply(this, args);
+      } finally {
+        isInScript = false;
+      }
+    };
   const observeCommands = (send: AnyFunction): AnyFunction =>
     function (...args) {
       const kind = commandKind(args[0]?.[0]);
@@ -54,7 +71,7 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
       const call = kind.start(recorder.database, args[0]);
       const sending = call.attempt(send, this, args);
       return call.endWith(
-        isClusterNode ? unlessRedirected(call, sending) : sending,
+        unlessRepeated(call, sending, isClusterNode, isInScript),
         kind.isLookup ? countLookup : undefined,
       );
     };
@@ -75,6 +92,8 @@ export function observeNodeRedis(client: NodeRedisClient, name: string | undefin
         );
       };
   return [
+    separateTraces(client, { shared: ['connect'] }),
+    ...(hasMethods(client, '_executeScript') ? [wrapMethod(client, '_executeScript', noteScripts)] : []),
     wrapMethod(client, 'sendCommand', observeCommands),
     wrapMethod(client, '_executePipeline', observeBatches('PIPELINE')),
     wrapMethod(client, '_executeMulti', observeBatches('MULTI')),
@@ -104,7 +123,7 @@ export function observeNodeRedisPool(pool: NodeRedisPool, name: string | undefin
           return task(client);
         });
       const { totalClients, tasksQueueLength } = pool;
-      const running: Promise<unknown> = execute.call(this, runAsCaller);
+      const running: Promise<unknown> = inNoTrace(execute).call(this, runAsCaller);
       // The pool does not tell its maximum, but below that it opens a client for each task that it queues.
       if (pool.tasksQueueLength > tasksQueueLength && pool.totalClients === totalClients) loan.queue();
       return running.then(
@@ -118,5 +137,5 @@ export function observeNodeRedisPool(pool: NodeRedisPool, name: string | undefin
         },
       );
     };
-  return [recorder.undo, members.undo, wrapMethod(pool, 'execute', observeTasks)];
+  return [recorder.undo, members.undo, separateTraces(pool, { shared: ['connect'] }), wrapMethod(pool, 'execute', observeTasks)];
 }

@@ -1,3 +1,4 @@
+import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import { type EventEmitter, errorMonitor } from 'node:events';
 import { context } from '@opentelemetry/api';
 import { wrapMethod } from '../../../integration';
@@ -95,7 +96,7 @@ export function observeMysqlConnection(connection: MysqlConnection): Undo {
     const observe = (method: AnyFunction, preparedSql?: unknown): AnyFunction =>
       function (...args) {
         const call = takeCall(handover) ?? (isRecording() && startStatement(database, preparedSql ?? sqlOf(args[0])));
-        return call ? open.run(call, method, this, args) : method.apply(this, args);
+        return call ? open.run(call, method, this, args) : callingBackAsCaller(method).apply(this, args);
       };
     const observePrepared = (statement: { query?: unknown }): Undo =>
       attachTo(statement, () => [wrapMethod(statement, 'execute', (execute) => observe(execute, statement.query))]);
@@ -111,6 +112,7 @@ export function observeMysqlConnection(connection: MysqlConnection): Undo {
 
     return [
       statements.undo,
+      separateTraces(connection, { callbacks: ['connect', 'ping', 'changeUser', 'reset', 'end'] }),
       wrapMethod(connection, 'query', observe),
       wrapMethod(connection, 'execute', observe),
       wrapMethod(connection, 'prepare', observePrepare),

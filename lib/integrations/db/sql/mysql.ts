@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { requireOption, wrapMethod } from '../../../integration';
 import {
@@ -110,6 +111,7 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
     recorder.undo,
     members.undo,
     listen(pool, 'connection', add),
+    separateTraces(pool, { callbacks: ['end'] }),
     calls.watch(pool, 'getConnection', () => mustQueue(pool)),
     wrapMethod(pool, 'query', observe),
     wrapMethod(pool, 'execute', observe),
@@ -128,7 +130,7 @@ function observeCluster(cluster: Cluster, name: string | undefined): Undo[] {
       return borrow.apply(this, args);
     };
   Object.values(cluster._nodes).forEach(add);
-  return [members.undo, wrapMethod(cluster, '_getConnection', addFirst)];
+  return [members.undo, separateTraces(cluster, { callbacks: ['end'] }), wrapMethod(cluster, '_getConnection', addFirst)];
 }
 
 /**

@@ -1,3 +1,4 @@
+import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { requireOption, undoAll, wrapMethod } from '../../../integration';
 import {
@@ -46,7 +47,7 @@ interface Submittable {
 }
 
 /** Those from which a cursor or stream calls the application before its end. */
-const PROGRESS_HANDLERS = ['handleDataRow', 'handlePortalSuspended', 'handleCommandComplete'];
+const PROGRESS_HANDLERS = ['handleDataRow', 'handlePortalSuspended', 'handleCommandComplete', 'emit'];
 
 function databaseOf({ host, port, database }: Client): SqlDatabase {
   return { system: 'postgresql', namespace: database || undefined, address: host, port: Number(port) || undefined };
@@ -59,7 +60,9 @@ function textOf(query: unknown): unknown {
 }
 
 function followSubmittable(query: Submittable, call: Call): void {
-  const undos: Undo[] = [];
+  const cursor = query.cursor ?? query;
+  // The `read` of a stream takes no callback.
+  const undos = (hasMethods(cursor, 'close') ? ['read', 'close'] : []).filter((name) => hasMethods(cursor, name)).map((name) => wrapMethod(cursor, name, callingBackAsCaller));
   const wrap = (name: string, before?: (argument: unknown) => void): void => {
     const inCallersContext = (handle: AnyFunction): AnyFunction =>
       function (...args) {
@@ -104,10 +107,11 @@ export function observePgClient(client: Client): Undo {
     const handover = handoverOf(client);
     const observe = (query: AnyFunction): AnyFunction =>
       function (...args) {
-        if (takeCall(handover) !== undefined || !isRecording()) return query.apply(this, args);
+        if (takeCall(handover) !== undefined) return query.apply(this, args);
+        if (!isRecording()) return callingBackAsCaller(query).apply(this, args);
         return observedQuery(query, this, args, startStatement(database, textOf(args[0])));
       };
-    return [wrapMethod(client, 'query', observe)];
+    return [wrapMethod(client, 'query', observe), separateTraces(client, { callbacks: ['end'] })];
   });
 }
 
@@ -148,6 +152,7 @@ function observePool(pool: Pool, name: string | undefined): Undo[] {
     recorder.undo,
     members.undo,
     listen(pool, 'connect', add),
+    separateTraces(pool, { callbacks: ['end'] }),
     calls.watch(pool, 'connect', () => !pool.ending && recorder.isFull()),
     wrapMethod(pool, 'query', observe),
   ];

@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
@@ -20,7 +21,9 @@ export interface AmqpChannelLike {
 function observeChannel(channel: Channel, settings: Settings): () => void {
   return attachOnce(channel, 'amqp.v1', () => {
     const queues = new Queues(channel, settings);
-    return undoAll([queues.watch(), observePublishing(channel, queues, settings), observeConsuming(channel, queues)]);
+    return undoAll([queues.watch(), observePublishing(channel, queues, settings), observeConsuming(channel, queues),
+// Each frame passes through `accept`, and `toClosed` fails the calls that still wait for one.
+separateTraces(channel, { shared: ['accept', 'toClosed'] })]);
   });
 }
 
@@ -37,7 +40,8 @@ function observeConnection(connection: object, settings: Settings): () => void {
         },
     ),
   );
-  return undoAll([...undos, channels.undo]);
+  const callbacks = ['createChannel', 'createConfirmChannel', 'updateSecret', 'close'];
+  return undoAll([...undos, separateTraces(connection, { callbacks }), channels.undo]);
 }
 
 /**

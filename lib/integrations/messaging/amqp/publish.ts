@@ -9,7 +9,7 @@ function withTrace(options: unknown, { observation }: Sending): object {
   const given = isRecord(options) ? options : {};
   const headers: Record<string, unknown> = {};
   for (const key in given.headers as object) headers[key] = Reflect.get(given.headers as object, key);
-  headers[SENT_AT] = Date.now();
+  headers[SENT_AT] ??= Date.now();
   observation.inject(headers);
   return copyWith(given, { headers });
 }

@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import { type Attributes, observations } from '../../../core';
 import { attachOnce, isRecord, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
@@ -163,6 +164,6 @@ export function observeConsumer(consumer: Consumer, settings: Settings, kafka?: 
           return run.call(this, copyWith(config, Object.fromEntries(handlers)), ...rest);
         },
     );
-    return undoAll([unwrap, ...observed.listen(consumer)]);
+    return undoAll([unwrap, ...observed.listen(consumer), separateTraces(consumer, { shared: ['run'], listeners: ['on'] })]);
   });
 }

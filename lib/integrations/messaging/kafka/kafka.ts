@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
@@ -25,6 +26,7 @@ function observeClient(kafka: object, settings: Settings): () => void {
   return undoAll([
     adoptFrom('producer', observeProducer),
     adoptFrom<Consumer>('consumer', (consumer) => observeConsumer(consumer, settings, kafka as AdminMaker)),
+    adoptFrom('admin', (admin) => separateTraces(admin, { listeners: ['on'] })),
     offspring.undo,
   ]);
 }

@@ -1,3 +1,4 @@
+import { separateTraces } from '../../connection-context';
 import { attachOnce, isRecord, recordErrorAs, runAndFollow, undoAll, wrapMethod } from '../../../integration';
 import type { Settings } from '../destination';
 import { Offspring } from '../offspring';
@@ -68,7 +69,7 @@ function observeSender(sender: object, settings: Settings): () => void {
 
 export function observeProducer(producer: object, settings: Settings): () => void {
   return attachOnce(producer, 'kafka.v1', () => {
-    const undos = [observeSender(producer, settings)];
+    const undos = [observeSender(producer, settings), separateTraces(producer, { listeners: ['on'] })];
     if (!('transaction' in producer)) return undoAll(undos);
     const transactions = new Offspring();
     const adopt = (transaction: object) =>

@@ -52,7 +52,7 @@ function findBullMQ(search: Search): void {
   search.onClass(['checkConnectionError', 'waitUntilReady', 'close'], (prototype) => {
     search.atFirstUse(prototype, ['waitUntilReady', 'run', 'getNextJob', 'callProcessJob'], (client: BullMQClient) => {
       leaveOutQueue(client.opts?.prefix, client.name);
-      if ('callProcessJob' in client) adopt(client);
+      if ('callProcessJob' in client || 'consumeEvents' in client) adopt(client);
     });
     if (!('addBulk' in prototype)) return;
     search.beneath(prototype, ['add', 'addBulk'], (queue: BullMQClient) => {

@@ -56,7 +56,7 @@ function findNodeRedis(search: Search): void {
   search.onClass(['sendCommand', '_executeCommand', '_executeMulti', '_executePipeline'], (client) =>
     search.beneath(
       client,
-      ['sendCommand', '_executeMulti', '_executePipeline'],
+      ['connect', 'sendCommand', '_executeMulti', '_executePipeline'],
       adopt,
       (view?: { _self: Client }) => view?._self as Client,
     ),
