@@ -43,7 +43,9 @@ interface Lull {
 /** `changeDelay` leaves no mark on a job. But one that existed during a lull was not due before that lull's next job. */
 function dueAtOf({ timestamp, opts }: Job, { at, nextDueAt }: Lull): number {
   const asAdded = timestamp + (opts?.delay ?? 0);
-  return opts?.delay && timestamp <= at ? Math.max(asAdded, nextDueAt) : asAdded;
+  if (!opts?.delay || timestamp > at) return asAdded;
+  // A job that comes before its time was brought forward since the lull began.
+  return nextDueAt <= Date.now() ? Math.max(asAdded, nextDueAt) : Math.max(asAdded, at);
 }
 
 /** Observes each attempt at a job, and each job that BullMQ fails by itself. */

@@ -1,7 +1,7 @@
-import { separateTraces } from '../connection-context';
-import { HAS_CHILDREN, type Job, type JobOptions, observeWorker } from './bullmq-worker';
 import { attachOnce, isRecord, requireOption, runAndFollow, undoAll, wrapMethod } from '../../integration';
+import { separateTraces } from '../connection-context';
 import { untilClosed } from '../resources/gauges';
+import { HAS_CHILDREN, type Job, type JobOptions, observeWorker } from './bullmq-worker';
 import { type Destination, type MessagingOptions, type Settings, settingsOf } from './destination';
 import { observesSending, startSending } from './operations';
 import { type Depths, probe, reportDepth } from './probes';
@@ -54,7 +54,11 @@ function send(producer: Partial<Queue>, settings: Settings, jobs: NewJob[], add:
   const metadata = JSON.stringify(sending.headers);
   const traced = (job: NewJob): NewJob => ({
     ...job,
-    opts: withTrace(job.opts, job.children?.length ? JSON.stringify({ ...sending.headers, [HAS_CHILDREN]: '1' }) : metadata, producer.defaultJobOptions),
+    opts: withTrace(
+      job.opts,
+      job.children?.length ? JSON.stringify({ ...sending.headers, [HAS_CHILDREN]: '1' }) : metadata,
+      producer.defaultJobOptions,
+    ),
     ...(Array.isArray(job.children) && { children: job.children.map(traced) }),
   });
   const succeed = (added: unknown) => sending.observation.attribute('messaging.message.id', (added as Job)?.id);
@@ -123,7 +127,12 @@ function observeDepth(queue: Queue, destination: Destination): () => void {
 export function observeBullMQ(target: BullMQLike, options: MessagingOptions = {}): () => void {
   const has = (method: string): boolean => typeof Object(target)[method] === 'function';
   const expected = 'a Queue, Worker or FlowProducer of BullMQ';
-  requireOption(['callProcessJob', 'addBulk', 'consumeEvents'].some(has), 'the argument of observeBullMQ', expected, typeof target);
+  requireOption(
+    ['callProcessJob', 'addBulk', 'consumeEvents'].some(has),
+    'the argument of observeBullMQ',
+    expected,
+    typeof target,
+  );
   const settings = settingsOf(options, 'observeBullMQ');
   const queue = target as Queue;
   return attachOnce(target, 'bullmq.v1', () => {

@@ -1,6 +1,7 @@
 // biome-ignore-all lint/suspicious/noExplicitAny: a service without a .proto file has no types
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { connect } from 'node:http2';
 import { type TestContext, test } from 'node:test';
 import { promisify } from 'node:util';
@@ -294,4 +295,20 @@ test('wrong options throw at once', () => {
   );
   assert.throws(() => grpcServerInterceptor({ methods: [] } as never), /'methods' is unknown/);
   assert.throws(() => grpcClientInterceptor({ methods: ['/shop.Orders/Place'] }), /such as 'shop.Orders\/Place'/);
+});
+
+testBothWays('behind an HTTP proxy, the server is the target', async (t) => {
+  const captured = capture(t);
+  const proxy = createServer().on('connect', (_request, socket) => socket.end('HTTP/1.1 403 Forbidden\r\n\r\n'));
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  const { env } = process;
+  t.after(() => {
+    process.env = env;
+    proxy.close();
+  });
+  process.env = { grpc_proxy: `http://127.0.0.1:${(proxy.address() as any).port}` };
+  const { place, port } = await serve(t, {}, { client: { 'grpc.enable_http_proxy': 1 } });
+  await assert.rejects(place('order'), { code: grpc.status.UNAVAILABLE });
+  const [call] = ofKind(captured, 'client');
+  assert.equal(Number({ ...call?.tags, ...call?.attributes }['server.port']), port);
 });

@@ -1,7 +1,7 @@
-import { separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { observations } from '../../../core';
 import { isPromise, requireOption, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import type { PoolState } from '../conventions/meters';
 import {
   attachTo,

@@ -1,5 +1,5 @@
-import { separateTraces } from '../../connection-context';
 import { wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import type { Database } from '../conventions/operation';
 import type { Undo } from '../recording/attachments';
 import { type AnyFunction, isRecording } from '../recording/call';

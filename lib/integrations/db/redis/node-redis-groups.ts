@@ -1,6 +1,7 @@
 // The cluster and sentinel clients of `redis`. They hand each command to the client of one server, which records it.
-import { separateTraces } from '../../connection-context';
+
 import { wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import { attachTo, hasMethods, Members, type Undo } from '../recording/attachments';
 import type { AnyFunction } from '../recording/call';
 import { type NodeRedisClient, observeNodeRedis } from './node-redis';

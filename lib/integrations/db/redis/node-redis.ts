@@ -1,7 +1,7 @@
-import { inNoTrace, separateTraces } from '../../connection-context';
 import { context } from '@opentelemetry/api';
 import { observations } from '../../../core';
 import { wrapMethod } from '../../../integration';
+import { inNoTrace, separateTraces } from '../../connection-context';
 import type { Database } from '../conventions/operation';
 import { attachTo, hasMethods, Members, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
@@ -137,5 +137,10 @@ export function observeNodeRedisPool(pool: NodeRedisPool, name: string | undefin
         },
       );
     };
-  return [recorder.undo, members.undo, separateTraces(pool, { shared: ['connect'] }), wrapMethod(pool, 'execute', observeTasks)];
+  return [
+    recorder.undo,
+    members.undo,
+    separateTraces(pool, { shared: ['connect'] }),
+    wrapMethod(pool, 'execute', observeTasks),
+  ];
 }

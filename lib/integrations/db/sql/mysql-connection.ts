@@ -1,7 +1,7 @@
-import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import { type EventEmitter, errorMonitor } from 'node:events';
 import { context } from '@opentelemetry/api';
 import { wrapMethod } from '../../../integration';
+import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import { attachTo, listen, Members, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
 import { handoverOf, takeCall } from './pooled-calls';

@@ -1,6 +1,6 @@
-import { separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { requireOption, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import {
   attachTo,
   checkOptions,
@@ -130,7 +130,11 @@ function observeCluster(cluster: Cluster, name: string | undefined): Undo[] {
       return borrow.apply(this, args);
     };
   Object.values(cluster._nodes).forEach(add);
-  return [members.undo, separateTraces(cluster, { callbacks: ['end'] }), wrapMethod(cluster, '_getConnection', addFirst)];
+  return [
+    members.undo,
+    separateTraces(cluster, { callbacks: ['end'] }),
+    wrapMethod(cluster, '_getConnection', addFirst),
+  ];
 }
 
 /**

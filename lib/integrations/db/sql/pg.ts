@@ -1,6 +1,6 @@
-import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import type { EventEmitter } from 'node:events';
 import { requireOption, undoAll, wrapMethod } from '../../../integration';
+import { callingBackAsCaller, separateTraces } from '../../connection-context';
 import {
   attachTo,
   checkOptions,
@@ -62,7 +62,9 @@ function textOf(query: unknown): unknown {
 function followSubmittable(query: Submittable, call: Call): void {
   const cursor = query.cursor ?? query;
   // The `read` of a stream takes no callback.
-  const undos = (hasMethods(cursor, 'close') ? ['read', 'close'] : []).filter((name) => hasMethods(cursor, name)).map((name) => wrapMethod(cursor, name, callingBackAsCaller));
+  const undos = (hasMethods(cursor, 'close') ? ['read', 'close'] : [])
+    .filter((name) => hasMethods(cursor, name))
+    .map((name) => wrapMethod(cursor, name, callingBackAsCaller));
   const wrap = (name: string, before?: (argument: unknown) => void): void => {
     const inCallersContext = (handle: AnyFunction): AnyFunction =>
       function (...args) {

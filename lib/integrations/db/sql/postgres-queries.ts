@@ -1,6 +1,8 @@
 import { wrapMethod } from '../../../integration';
+import { inNoTrace } from '../../connection-context';
 import { hasMethods, type Undo } from '../recording/attachments';
 import { type AnyFunction, type Call, isRecording } from '../recording/call';
+import { queryHook } from './postgres-context';
 import { type SqlDatabase, startStatement } from './statements';
 
 /** A query of Postgres.js 3. It runs when it is first awaited. */
@@ -18,8 +20,6 @@ export interface Sql {
 }
 
 const databases = new WeakMap<object, SqlDatabase>();
-/** By the prototype of queries. The package has two, one for `import` and one for `require`. */
-const hooks = new WeakMap<object, { users: number; undo: Undo }>();
 
 /** A cursor replaces both functions for each batch of rows. */
 function endAt(query: Query, name: 'resolve' | 'reject', call: Call): void {
@@ -40,20 +40,12 @@ function observeHandle(handle: AnyFunction): AnyFunction {
       endAt(this, 'resolve', call);
       endAt(this, 'reject', call);
     }
-    return handle.call(this);
+    // It may open a connection, whose `onnotice` cannot be reached in this version.
+    return database === undefined ? handle.call(this) : inNoTrace(handle).call(this);
   };
 }
 
-function useHook(prototype: object): Undo {
-  const hook = hooks.get(prototype) ?? { users: 0, undo: wrapMethod(prototype, 'handle', observeHandle) };
-  hooks.set(prototype, hook);
-  hook.users++;
-  return () => {
-    if (--hook.users > 0) return;
-    hook.undo();
-    hooks.delete(prototype);
-  };
-}
+const useHook = queryHook((prototype) => wrapMethod(prototype, 'handle', observeHandle));
 
 /**
  * Observes an instance of Postgres.js 3. That has no hook, and calls of a function cannot be wrapped in place, so this
@@ -73,7 +65,7 @@ export function observeQueryObjects(sql: Sql, database: SqlDatabase): Undo[] {
     };
   const adoptReserved = (reserve: AnyFunction): AnyFunction =>
     function (...args) {
-      return reserve.apply(this, args).then(adopt);
+      return inNoTrace(reserve).apply(this, args).then(adopt);
     };
   const adoptFile = (file: AnyFunction): AnyFunction =>
     function (...args) {

@@ -4,6 +4,7 @@ import { attachTo, checkOptions, type DatabaseOptions, hasMethods, kindOf, type 
 import type { AnyFunction } from '../recording/call';
 import { type Loan, PoolRecorder, poolNameOf } from '../recording/pools';
 import { observeChannels, Queries } from './postgres-channels';
+import { separatePostgresTraces } from './postgres-context';
 import { observeLeases } from './postgres-leases';
 import { observeQueryObjects, type Sql } from './postgres-queries';
 import type { SqlDatabase } from './statements';
@@ -65,5 +66,6 @@ export function observePostgres(sql: PostgresLike, options: DatabaseOptions = {}
   const isInstance = typeof sql === 'function' && hasMethods(sql, 'unsafe', 'begin', 'end');
   requireOption(isInstance, 'the argument of observePostgres', 'the function that postgres() returns', kindOf(sql));
   checkOptions(options, 'observePostgres');
-  return attachTo(sql, () => observeInstance(sql as unknown as Instance, options.name));
+  const instance = sql as unknown as Instance;
+  return attachTo(sql, () => [...observeInstance(instance, options.name), ...separatePostgresTraces(instance)]);
 }

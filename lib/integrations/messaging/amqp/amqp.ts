@@ -1,5 +1,5 @@
-import { separateTraces } from '../../connection-context';
 import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
 import { type Channel, overhear } from './channel';
@@ -21,9 +21,13 @@ export interface AmqpChannelLike {
 function observeChannel(channel: Channel, settings: Settings): () => void {
   return attachOnce(channel, 'amqp.v1', () => {
     const queues = new Queues(channel, settings);
-    return undoAll([queues.watch(), observePublishing(channel, queues, settings), observeConsuming(channel, queues),
-// Each frame passes through `accept`, and `toClosed` fails the calls that still wait for one.
-separateTraces(channel, { shared: ['accept', 'toClosed'] })]);
+    return undoAll([
+      queues.watch(),
+      observePublishing(channel, queues, settings),
+      observeConsuming(channel, queues),
+      // Each frame passes through `accept`, and `toClosed` fails the calls that still wait for one.
+      separateTraces(channel, { shared: ['accept', 'toClosed'] }),
+    ]);
   });
 }
 

@@ -1,6 +1,6 @@
-import { separateTraces } from '../../connection-context';
 import { type Attributes, observations } from '../../../core';
 import { attachOnce, isRecord, runAndFollow, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import type { Settings } from '../destination';
 import { copyWith, type Delivery, type Running, startProcessing } from '../operations';
 import type { AdminMaker } from './admin';
@@ -164,6 +164,10 @@ export function observeConsumer(consumer: Consumer, settings: Settings, kafka?: 
           return run.call(this, copyWith(config, Object.fromEntries(handlers)), ...rest);
         },
     );
-    return undoAll([unwrap, ...observed.listen(consumer), separateTraces(consumer, { shared: ['run'], listeners: ['on'] })]);
+    return undoAll([
+      unwrap,
+      ...observed.listen(consumer),
+      separateTraces(consumer, { shared: ['run'], listeners: ['on'] }),
+    ]);
   });
 }

@@ -1,5 +1,5 @@
-import { separateTraces } from '../../connection-context';
 import { attachOnce, requireOption, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import { type MessagingOptions, type Settings, settingsOf } from '../destination';
 import { Offspring } from '../offspring';
 import type { AdminMaker } from './admin';

@@ -1,5 +1,5 @@
-import { separateTraces } from '../../connection-context';
 import { attachOnce, isRecord, recordErrorAs, runAndFollow, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import type { Settings } from '../destination';
 import { Offspring } from '../offspring';
 import { copyWith, observesSending, startSending } from '../operations';

@@ -5,6 +5,7 @@ import { mongoHealth, observeMongo } from 'otel-observation/db';
 import { withDiscovery } from '../../../support/discovering';
 import { startMongoDb } from '../../../support/servers/mongodb';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { discoveredPrograms } from './discovered-programs';
 import {
   activeCalls,
@@ -227,3 +228,5 @@ test('the health check rejects when there is no server', async (t) => {
 });
 
 test('the examples for MongoDB run', () => runExamples('mongodb', { MONGODB_URL: server.url }));
+
+contextContract('mongodb', () => server);

@@ -7,6 +7,7 @@ import { observeMysql } from 'otel-observation/db';
 import { withDiscovery } from '../../../support/discovering';
 import { startMariaDb } from '../../../support/servers/mariadb';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { discoveredPrograms } from './discovered-programs';
 import {
   assertNoSecret,
@@ -153,3 +154,5 @@ discoveredPrograms(server, [
 ]);
 
 test('the examples for MySQL run', () => runExamples('mysql', { DATABASE_URL: running.url }));
+
+contextContract('mysql', () => running);

@@ -6,6 +6,7 @@ import { setup } from 'otel-observation/node';
 import { withDiscovery } from '../../../support/discovering';
 import { startPostgres } from '../../../support/servers/postgres';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { discoveredPrograms } from './discovered-programs';
 import {
   assertNoSecret,
@@ -270,3 +271,5 @@ for (const [name, prepare] of Object.entries(BUILDERS)) {
 }
 
 test('the examples for PostgreSQL run', () => runExamples('postgres', { DATABASE_URL: running.url }));
+
+contextContract('postgresql', () => running);

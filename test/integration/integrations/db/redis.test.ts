@@ -7,6 +7,7 @@ import { observeRedis, redisHealth } from 'otel-observation/db';
 import { withDiscovery } from '../../../support/discovering';
 import { startRedis } from '../../../support/servers/redis';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import {
   activeCalls,
   assertNoSecret,
@@ -246,6 +247,28 @@ for (const set of SETS) {
     assert.equal(countOf('cache.gets', { cache: 'sessions' }), 5);
   });
 
+  test(`${set.titleOf('redis')} and ioredis: NOSCRIPT is a failure only when it reaches the application`, async (t) => {
+    const captured = capture(t);
+    const { createClient, defineScript } = set.require('redis');
+    const scripts = { one: defineScript({ SCRIPT: 'return 1', NUMBER_OF_KEYS: 0, parseCommand() {} }) };
+    const client = await createClient({ url: server.url, scripts }).connect();
+    const other = ioredis.open(set.require, server.url);
+    t.after(() => [client.destroy(), other.disconnect()]);
+    other.defineCommand('one', { numberOfKeys: 0, lua: 'return 1' });
+    await other.one();
+    for (const each of [client, other]) {
+      await other.script('FLUSH');
+      observeRedis(each);
+      assert.equal(await each.one(), 1);
+    }
+    await assert.rejects(client.evalSha('0'.repeat(40)));
+    await assert.rejects(other.evalsha('0'.repeat(40), 0));
+    assert.deepEqual(
+      clientCalls(captured).map(({ errorType }) => errorType),
+      [undefined, undefined, 'NOSCRIPT', 'NOSCRIPT'],
+    );
+  });
+
   test(`${set.titleOf('redis')} leaves out its own pings, and observes a client with command options`, async (t) => {
     const captured = capture(t);
     const client = set.require('redis').createClient({ url: server.url, pingInterval: 5 });
@@ -259,3 +282,5 @@ for (const set of SETS) {
 }
 
 test('the examples for Redis run', () => runExamples('redis', { REDIS_URL: server.url }));
+
+contextContract('redis', () => server);

@@ -10,6 +10,7 @@ import { withDiscovery } from '../../../support/discovering';
 import { runModule } from '../../../support/process';
 import { startRabbitMq } from '../../../support/servers/rabbitmq';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { newQueueName, ofKind, processed, queueContract, waitingIn } from './contract';
 import { runSamples } from './samples';
 
@@ -67,6 +68,14 @@ for (const name of ['amqplib', 'amqplib-1', 'amqplib-0']) {
         },
       };
     },
+  });
+
+  test(`${name}: the application's own timestamp_in_ms is kept`, async (t) => {
+    capture(t);
+    const [channel, queue] = await observedChannel(t);
+    channel.sendToQueue(queue, BODY, { headers: { timestamp_in_ms: 1234 } });
+    const message = await until(() => channel.get(queue, { noAck: true }));
+    assert.equal(message.properties.headers.timestamp_in_ms, 1234);
   });
 
   withDiscovery(['amqplib'], () => {
@@ -218,3 +227,5 @@ test("a consumer's rejection is unhandled, as without us", async () => {
   `);
   assert.equal(stdout, 'lost RangeError\n');
 });
+
+contextContract('rabbitmq', () => broker);

@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import { after, before, type TestContext, test } from 'node:test';
-import { observe } from 'otel-observation';
+import { meters, observe, type Timer } from 'otel-observation';
 import { bullMQHealth, observeBullMQ } from 'otel-observation/messaging';
 import { packages } from '../../../../scripts/packages.mjs';
 import { capture, countOf, gaugeValues, until } from '../../../integrations/messaging/support';
 import { startRedis } from '../../../support/servers/redis';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { newQueueName, ofKind, PROCESS, processed, queueContract, SEND, waitingIn } from './contract';
 import { runSamples } from './samples';
 
@@ -107,6 +108,43 @@ for (const name of ['bullmq', 'bullmq-5']) {
     assert.equal(await until(async () => (await queue.getJob(id)).returnvalue), 'done');
   });
 
+  test(`${name}: a job that stalled too often is a failure, and one that threw is only one`, async (t) => {
+    const captured = capture(t);
+    const queue = closing(t, new Queue(newQueueName(), settings()));
+    await queue.add('stalls', {});
+    const lost = closing(t, new Worker(queue.name, null, { ...settings(), lockDuration: 1, skipStalledCheck: true }));
+    await lost.getNextJob('token');
+    await queue.add('throws', {});
+    const options = { ...settings(), stalledInterval: 50, maxStalledCount: 0 };
+    const worker = closing(t, new Worker(queue.name, () => Promise.reject(new RangeError('no')), options));
+    observeBullMQ(worker);
+    let failed = 0;
+    worker.on('failed', () => failed++);
+    await until(() => failed === 2);
+    const ends = ofKind(captured, 'consumer').map((job) => [job.attributes['bullmq.job.name'], job.errorType]);
+    assert.deepEqual(Object.fromEntries(ends), { stalls: 'UnrecoverableError', throws: 'RangeError' });
+    assert.equal(ends.length, 2);
+  });
+
+  test(`${name}: an age includes neither a changed delay nor the work of children`, async (t) => {
+    const captured = capture(t);
+    const queue = closing(t, new Queue(newQueueName(), settings()));
+    const worker = closing(t, new Worker(queue.name, async () => {}, { ...settings(), autorun: false }));
+    const flows = closing(t, new FlowProducer(settings()));
+    for (const client of [worker, flows]) observeBullMQ(client);
+    const job = await queue.add('later', {}, { delay: 1000, timestamp: Date.now() - 3_600_000 });
+    await job.changeDelay(3_600_000);
+    worker.run();
+    await until(() => worker.waiting);
+    await job.changeDelay(100);
+    await processed(captured, 1);
+    await flows.add({ name: 'parent', queueName: queue.name, children: [{ name: 'child', queueName: queue.name }] });
+    await processed(captured, 3);
+    const [age] = meters.findAll('messaging.message.age') as Timer[];
+    assert.equal(age?.count, 2);
+    assert.ok(age.max < 600, `${age.max}`);
+  });
+
   test(`${name}: two clients of one queue report its depth once, by state, until both are closed`, async (t) => {
     const captured = capture(t);
     const queueName = newQueueName();
@@ -138,3 +176,5 @@ for (const name of ['bullmq', 'bullmq-5']) {
     await assert.rejects(check());
   });
 }
+
+contextContract('bullmq', () => redis);

@@ -1,6 +1,7 @@
 import { after, before } from 'node:test';
 import { startKafka } from '../../../support/servers/kafka';
 import type { Server } from '../../../support/servers/server';
+import { contextContract } from '../connection-context';
 import { kafkaContract } from './kafka-contract';
 import { runSamples } from './samples';
 
@@ -16,3 +17,5 @@ runSamples('kafka', 'messaging', () => ({ KAFKA_BROKER: broker.url }));
 for (const name of process.env.FULL_MATRIX ? ['kafkajs', 'kafkajs-1'] : ['kafkajs']) {
   kafkaContract(name, () => broker, startKafka);
 }
+
+contextContract('kafka', () => broker);
