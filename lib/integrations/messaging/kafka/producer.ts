@@ -1,4 +1,5 @@
 import { attachOnce, isRecord, recordErrorAs, runAndFollow, undoAll, wrapMethod } from '../../../integration';
+import { separateTraces } from '../../connection-context';
 import type { Settings } from '../destination';
 import { Offspring } from '../offspring';
 import { copyWith, observesSending, startSending } from '../operations';
@@ -68,7 +69,7 @@ function observeSender(sender: object, settings: Settings): () => void {
 
 export function observeProducer(producer: object, settings: Settings): () => void {
   return attachOnce(producer, 'kafka.v1', () => {
-    const undos = [observeSender(producer, settings)];
+    const undos = [observeSender(producer, settings), separateTraces(producer, { listeners: ['on'] })];
     if (!('transaction' in producer)) return undoAll(undos);
     const transactions = new Offspring();
     const adopt = (transaction: object) =>

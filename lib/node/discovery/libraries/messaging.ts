@@ -1,5 +1,7 @@
 // How discovery knows the clients of queues, and pools of worker threads.
+import { attachOnce } from '../../../base/attach';
 import { observations } from '../../../core';
+import { separateTraces } from '../../../integrations/connection-context';
 import { leaveOutKeysUnder, recordAllKeys } from '../../../integrations/db/redis/library-keys';
 import type { AmqpChannelLike, BullMQLike } from '../../../integrations/messaging';
 import type { WorkerPoolLike } from '../../../integrations/resources';
@@ -52,7 +54,7 @@ function findBullMQ(search: Search): void {
   search.onClass(['checkConnectionError', 'waitUntilReady', 'close'], (prototype) => {
     search.atFirstUse(prototype, ['waitUntilReady', 'run', 'getNextJob', 'callProcessJob'], (client: BullMQClient) => {
       leaveOutQueue(client.opts?.prefix, client.name);
-      if ('callProcessJob' in client) adopt(client);
+      if ('callProcessJob' in client || 'consumeEvents' in client) adopt(client);
     });
     if (!('addBulk' in prototype)) return;
     search.beneath(prototype, ['add', 'addBulk'], (queue: BullMQClient) => {
@@ -77,7 +79,12 @@ function findBullMQ(search: Search): void {
 function findAmqp(search: Search): void {
   const adopt = (channel: AmqpChannelLike): void => {
     if (search.givesWayTo('amqplib', channel.publish, channel.consume)) return;
-    search.observe(() => messaging().observeAmqp(channel, WITHOUT_REQUESTS));
+    search.observe(() => {
+      // The application's connection is never seen, but it hands on the events and callbacks of this inner one.
+      const { connection } = channel as unknown as { connection: object };
+      attachOnce(connection, 'amqp.connection.v1', () => separateTraces(connection, { callbacks: ['close'] }));
+      return messaging().observeAmqp(channel, WITHOUT_REQUESTS);
+    });
   };
   search.onClass(['sendToQueue', 'assertQueue', 'dispatchMessage', 'registerConsumer'], (prototype) =>
     // A channel is opened before the application gets it, and so before it can bind a method.
