@@ -34,6 +34,7 @@ test('a step whose parent was only counted hangs from the nearest step that is k
 });
 
 test('large traces are kept up to a size, each and together, and the latest stay', async (t) => {
+  stopClock(t);
   const { get } = await manage(t, { expose: ['ui'] }, { tracing: false });
   const attributes = { statement: 'x'.repeat(30_000) };
   for (let n = 0; n < 50; n++) {
