@@ -114,6 +114,41 @@ test('errorMessages: false leaves the class, code and frames, and no message in 
   assert.match(all, /It failed. Cause: TypeError/);
 });
 
+for (const discover of [false, true]) {
+  test(`errorMessages: false holds for any serializer or format of ${discover ? 'a found' : 'an explicit'} logger`, async (t) => {
+    const collector = await receiver(t);
+    await runModule(`
+      import { Writable } from 'node:stream';
+      import { pinoStream, setup, winstonTransport } from 'otel-observation/node';
+      const discover = ${discover};
+      const telemetry = await setup({ discover, errorMessages: false, otlp: { url: '${collector.url}', logs: true } });
+      const { default: pino } = await import('pino');
+      const { createLogger, format, transports } = (await import('winston')).default;
+      const sink = () => new Writable({ write: (_line, _encoding, done) => done() });
+      const error = () => new Error('no "user"\\n${SECRET}');
+      const rich = () => Object.assign(error(), { input: '${SECRET}' });
+      const logger = pino({ serializers: { err: ({ name }) => ({ name }) } }, discover ? sink() : pinoStream());
+      logger.error(error());
+      logger.error({ reason: rich() }, 'saving failed');
+      pino({}, discover ? sink() : pinoStream()).error(new Error('a: b'), 'saving failed');
+      const { combine, errors, json, simple, prettyPrint, metadata, logstash } = format;
+      for (const last of [json(), simple(), prettyPrint(), combine(metadata(), json()), logstash()]) {
+        const transport = discover ? new transports.Stream({ stream: sink() }) : winstonTransport();
+        const other = createLogger({ format: combine(errors(), last), transports: [transport] });
+        other.error(rich());
+        other.error('saving failed', rich());
+        other.child({ order: 1 }).error(error());
+      }
+      await new Promise(setImmediate);
+      await telemetry.shutdown();`);
+    assert.equal(textOf(collector.logs).match(/.{0,150}alice/)?.[0], undefined);
+    assert.deepEqual(
+      collector.logs.map(({ body }) => body),
+      ['?', 'saving failed', 'saving failed', ...Array(5).fill(['?', 'saving failed ?', '?']).flat()],
+    );
+  });
+}
+
 test('errorMessages: false holds for health and the live page, and ends with its setup', async (t) => {
   const telemetry = await start(t, { errorMessages: false });
   const fail = () => Promise.reject(new RangeError(SECRET));

@@ -122,6 +122,7 @@ test('only the secret goes', () => {
     "{ password: '%', user: 'ann' }",
     '/reset?access_token=%&page=2',
     'password:%',
+    '{"url":"https://host/a?b=1\\u0026sig=%"}',
     "ALTER USER app WITH PASSWORD '%' LOGIN",
     'curl --token % https://host',
     'Incorrect API key: % (401)',
@@ -129,6 +130,27 @@ test('only the secret goes', () => {
   ]) {
     assert.equal(redact(text.replace('%', 'hunter2')), text.replace('%', 'REDACTED'));
   }
+});
+
+test('a hash that a statement has without quotes goes', () => {
+  const statement = 'update users set password = $2b$10$zq9 where id = 1';
+  assert.match(redact(statement), /^update users set password = REDACTED/);
+});
+
+test('a field of a log record whose name says that it is a secret goes, at any depth', async (t) => {
+  const collector = await receiver(t);
+  const { telemetry } = await manage(t, {}, { otlp: { url: collector.url, logs: true }, flushTimeoutMillis: 60_000 });
+  const kept = { code: 'E1', key: 'a', max_tokens: 5, pass: 3, has_password: true, 'session.id': 's1' };
+  const fields = (secret: string) => ({
+    ...kept,
+    users: [{ name: 'ann', password: secret }],
+    headers: { 'x-api-key': secret, 'set-cookie': [secret] },
+    credentials: { value: secret },
+  });
+  logs.getLogger('app').emit({ body: fields(MARK), attributes: fields(MARK) });
+  await telemetry.flush();
+  const sent = JSON.stringify(collector.logs.map(({ body, attributes }) => [body, attributes]));
+  assert.equal(sent, JSON.stringify([[fields('REDACTED'), fields('REDACTED')]]));
 });
 
 test('ordinary messages, stacks, routes, SQL and tag values stay readable', () => {

@@ -14,6 +14,8 @@ import {
 } from './values';
 
 const LONGEST_KEY = 100;
+/** As Go and Rails write `&` in JSON. */
+const ESCAPED_AMPERSAND = '\\u0026';
 const KEY_CHARACTERS = Uint8Array.from({ length: 128 }, (_, code) => +/[\w.%[\]-]/.test(String.fromCharCode(code)));
 
 interface Key {
@@ -34,6 +36,7 @@ function keyBefore(text: string, separator: number): Key | undefined {
   while (start > 0 && end - start < LONGEST_KEY && KEY_CHARACTERS[text.charCodeAt(start - 1)] === 1) start--;
   // The letter of an escaped line break is not part of the key.
   if (text[start - 1] === '\\' && 'nrt'.includes(text[start] as string)) start++;
+  else if (text.startsWith(ESCAPED_AMPERSAND, start - 1)) start += ESCAPED_AMPERSAND.length - 1;
   if (end - start < 2) return undefined;
   let name = text.slice(start, end);
   if (/^key$/i.test(name) && /(?:api|access|secret|private) $/i.test(text.slice(Math.max(0, start - 8), start))) {
@@ -62,6 +65,8 @@ const ACTION = /(?:reset|change|forgot|update|verif|check|hash|set|confirm|recov
 const SETTING = /(?:basic|bearer|jwt|oauth2?|oidc|saml|password|none|\d{1,3})(?=[,;)]|\s\w{1,40}[=:]|$)/iy;
 /** A block of YAML, whose end is in doubt. */
 const BLOCK = /[|>][+-]?(?:\r?\n|\\{1,64}n)/y;
+/** A password's hash, as in `$2b$10$…`, which some libraries write into a statement without quotes. */
+const HASH = /\$\w{1,12}\$/y;
 const SCHEME = /(?:Bearer|Basic|Token) +/iy;
 const SPACE = /[ \t]*/y;
 const SPACE_IN_JSON = /(?:\s|\\{1,64}[nrt]){0,200}/y;
@@ -110,7 +115,7 @@ export function secretOfPair(text: string, separator: number, sqlEnd: () => numb
   const isArrow = text.startsWith('=>', separator) && (isQuoted || text[separator + 2] === ' ');
   const isColon = text[separator] === ':' || isArrow;
   const after = separator + (isArrow ? 2 : 1);
-  const before = text[key.start - 1] ?? ' ';
+  const before = text.endsWith(ESCAPED_AMPERSAND, key.start) ? '&' : (text[key.start - 1] ?? ' ');
   if (!isColon && !isQuoted && text[separator - 1] !== ' ' && '?&#;'.includes(before)) {
     if (before === ';' && kind === 'password') return assignedValue(text, key, after);
     return valueAt(text, after, ENDS.parameter);
@@ -120,7 +125,8 @@ export function secretOfPair(text: string, separator: number, sqlEnd: () => numb
   const start = after + matchAt(isQuoted ? SPACE_IN_JSON : SPACE, text, after).length;
   const quote = quoteAt(text, start);
   if (matches(NO_VALUE, text, start + quote.length)) return undefined;
-  if (!isColon && (start < sqlEnd() || /^==? /.test(text.slice(after, after + 3)))) return undefined;
+  if (!isColon && ((start < sqlEnd() && !matches(HASH, text, start)) || /^==? /.test(text.slice(after, after + 3))))
+    return undefined;
   if (quote !== '') {
     const isSyntax = key.name === 'token' && !isQuoted && matches(/\W{1,3}['"](?!\w)/y, text, start + quote.length);
     if (isSyntax || (kind === 'related' && !isQuoted)) return undefined;

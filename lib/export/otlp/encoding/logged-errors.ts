@@ -25,6 +25,7 @@ const DATA = new Set(
 );
 /** Where loggers put an error, whose stack a serializer may have taken away. */
 const ERROR_KEYS = new Set(['err', 'error', 'exception', 'cause']);
+const SHORTEST_COPY = 8;
 const DEEPEST = 16;
 const MOST_OBJECTS = 10_000;
 
@@ -39,6 +40,18 @@ function isOfLibrary(fields: Fields, isError: boolean): boolean {
 
 function stackWithout(message: unknown, stack: unknown, type: unknown): string {
   return `${typeof type === 'string' ? type : 'Error'}${framesOf(String(stack), String(message ?? ''))}`;
+}
+
+export function messageInStack(stack: string): string | undefined {
+  return /^[^\n:]{0,100}: ([\s\S]*?)(?=\n {4}at |$)/.exec(stack)?.[1];
+}
+
+/** The text with `?` for each message. A short one is in other words by chance, so it counts only at the text's end. */
+export function withoutMessages(text: string, messages: readonly string[]): string {
+  return messages.reduce((plain, message) => {
+    if (message.length >= SHORTEST_COPY) return plain.replaceAll(message, '?');
+    return message !== '' && ` ${plain}`.endsWith(` ${message}`) ? `${plain.slice(0, -message.length)}?` : plain;
+  }, text);
 }
 
 /** Changes the copies of one record's fields. It notes the messages that it removes, since a logger repeats them. */
@@ -80,7 +93,7 @@ class ErrorFields {
 
   without(value: PlainValue): PlainValue {
     if (typeof value !== 'string') return value;
-    const plain = this.messages.reduce((text, each) => text.replaceAll(each, '?'), value);
+    const plain = withoutMessages(value, this.messages);
     // Of a stack that was logged as text, nobody can tell where the message begins.
     const frames = framesOf(plain, '');
     return frames === '' ? plain : `?${frames}`;
@@ -105,7 +118,7 @@ export function cleanLoggedErrors(body: PlainValue, attributes: Fields, exceptio
   for (const key of ['exception.stacktrace', 'stack']) {
     const stack = attributes[key];
     if (typeof stack !== 'string') continue;
-    errors.note(/^[^\n:]{0,100}: ([\s\S]*?)(?=\n {4}at |$)/.exec(stack)?.[1]);
+    errors.note(messageInStack(stack));
     attributes[key] = stackWithout(message, stack, type);
   }
   for (const key of ERROR_KEYS) if (typeof attributes[key] === 'string') attributes[key] = '?';

@@ -10,6 +10,7 @@ import type { Chunks } from '../../chunks';
 import type { Endpoint } from '../endpoint';
 import { cleanLoggedErrors } from './logged-errors';
 import { addRecord, type Envelope, scopeEnvelope } from './request';
+import { redactFields } from './secret-fields';
 import { plainValueOf } from './values';
 import { OtlpWriter } from './writer';
 
@@ -48,6 +49,7 @@ export class LogEncoder {
     const kept = given.slice(0, this.maxAttributes).map(([key, value]) => [redact(key), plainValueOf(value, redact)]);
     const attributes = Object.fromEntries(kept);
     const body = cleanLoggedErrors(plainValueOf(record.body, redact), attributes, exception);
+    redactFields([attributes, body]);
     const span = trace.getSpanContext(record.context ?? context.active());
     const observed = hrTimeOf(record.observedTimestamp, millisToHrTime(Date.now()));
     const time = hrTimeOf(record.timestamp, observed);

@@ -4,6 +4,7 @@ import { context } from '@opentelemetry/api';
 import { isRecord, requireOption } from '../../../base/options';
 import { ifSupported } from '../../../base/platform';
 import { type LogRecord, logSink } from '../../../handlers/logs/log-sink';
+import { withoutPinoErrors } from './given-errors';
 import { exceptionFields, explicitSenders, isOfLogHandler, recordOf } from './loggers';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'];
@@ -56,7 +57,8 @@ function takeException(holder: Record<string, unknown>, key: string): Record<str
   return exceptionFields(type, message, stack);
 }
 
-export function recordOfPino(line: string, { lastLogger, lastLevel, lastTime }: PinoMetadata): LogRecord | undefined {
+export function recordOfPino(line: string, metadata: PinoMetadata): LogRecord | undefined {
+  const { lastLogger, lastLevel, lastTime, lastObj } = metadata;
   const json: unknown = ifSupported(() => JSON.parse(line));
   const keys = keysOf(lastLogger);
   const parsed = isRecord(json) ? json : { [keys.messageKey ?? 'msg']: line.trimEnd() };
@@ -75,9 +77,10 @@ export function recordOfPino(line: string, { lastLogger, lastLevel, lastTime }: 
   host ??= ifSupported(hostname);
   if (fields.hostname === host) delete fields.hostname;
 
+  const said = withoutPinoErrors(body, isRecord(nested) ? nested : fields, lastObj);
   const errorKey = keys.errorKey ?? 'err';
   Object.assign(fields, takeException(fields, errorKey) ?? (isRecord(nested) && takeException(nested, errorKey)));
-  const record = recordOf(name, body, fields, context.active());
+  const record = recordOf(name, said, fields, context.active());
   record.severityNumber ??= nearest && nearest * 4 - 3;
   return record;
 }

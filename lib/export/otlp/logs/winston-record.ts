@@ -1,11 +1,12 @@
 // Turns a line of winston into a record. A format may mask a secret in the final text alone, so the text is what counts.
 import { stripVTControlCharacters } from 'node:util';
 import type { Context } from '@opentelemetry/api';
-import { errorRecording, ownMessageOf } from '../../../base/errors';
 import { isRecord } from '../../../base/options';
 import { ifSupported } from '../../../base/platform';
-import { errorsIn, exceptionAttributes } from '../../../handlers/exception';
+import { exceptionAttributes } from '../../../handlers/exception';
 import { logSink } from '../../../handlers/logs/log-sink';
+import { withoutMessages } from '../encoding/logged-errors';
+import { type GivenErrors, givenErrorsOf } from './given-errors';
 import { exceptionFields, isOfLogHandler, recordOf } from './loggers';
 
 export type WinstonInfo = Record<string | symbol, unknown>;
@@ -78,12 +79,26 @@ function addErrors(fields: Fields, info: WinstonInfo, text: string | undefined):
   }
 }
 
-/** For `errorMessages: false`: the body without the messages of the errors that were logged with it. */
-function withoutMessagesOf(info: WinstonInfo, body: unknown): unknown {
+/**
+ * For `errorMessages: false`: takes the errors out of `attributes`, and returns the body. A line of text may spell an
+ * error in any way, so only the application's own message and the frames are kept of it, as far as it shows them.
+ */
+function withoutErrors(errors: GivenErrors, body: unknown, attributes: Fields, text: string | undefined): unknown {
+  for (const key of errors.fields) delete attributes[key];
+  // `format.metadata()` and `format.logstash()` move the fields into a member.
+  for (const key of ['metadata', '@fields']) {
+    const moved = attributes[key];
+    if (!isRecord(moved)) continue;
+    attributes[key] = Object.fromEntries(Object.entries(moved).filter(([name]) => !errors.fields.includes(name)));
+  }
+  const stack = attributes['exception.stacktrace'];
+  if (typeof stack === 'string') attributes['exception.stacktrace'] = withoutMessages(stack, errors.messages);
+  delete attributes['exception.message'];
   if (typeof body !== 'string') return body;
-  const errors = [info, ...Object.values(info)].filter((each) => each instanceof Error);
-  const messages = errors.flatMap(errorsIn).map(([, error]) => ownMessageOf(error));
-  return messages.filter(Boolean).reduce((text, message) => text.replaceAll(message, '?'), body);
+  if (body !== text) return withoutMessages(body, errors.messages);
+  const frames = errors.frames.split('\n').filter((frame) => frame !== '' && body.includes(frame));
+  if (frames.length > 0) attributes['exception.stacktrace'] ??= ['Error', ...frames].join('\n');
+  return errors.said.split('?').every((part) => hasWhole(body, part.trim())) ? errors.said : '?';
 }
 
 /**
@@ -105,6 +120,7 @@ export function sendWinstonLine(info: WinstonInfo, written: Context, isOurs: boo
   if (isOurs) ifSupported(() => addErrors(fields, info, text));
   // `format.logstash()` has a key of its own.
   const { [fields.message === undefined ? '@message' : 'message']: body, ...attributes } = fields;
-  const said = errorRecording.omitsMessages ? withoutMessagesOf(info, plain(body)) : plain(body);
+  const errors = givenErrorsOf(written);
+  const said = errors ? withoutErrors(errors, plain(body), attributes, text) : plain(body);
   logSink.emit('winston', recordOf(levelOf(info), said, attributes, written));
 }

@@ -3,6 +3,7 @@ import { wrapMethod } from '../../../base/attach';
 import { isRecord, requireKnownKeys, requireOption } from '../../../base/options';
 import { undoAll } from '../../../base/undo';
 import { warn } from '../../../base/warnings';
+import { withGivenErrors } from './given-errors';
 import { explicitSenders } from './loggers';
 import { levelOf, sendWinstonLine, type WinstonInfo } from './winston-record';
 
@@ -24,13 +25,13 @@ export function followContexts(logger: object): () => void {
     if (written === ROOT_CONTEXT) contexts.delete(info);
     else contexts.set(info, written);
   };
-  const noting = (method: string, written: () => Context): (() => void) =>
+  const noting = (method: string, written: (info: unknown, logger: object) => Context): (() => void) =>
     wrapMethod(
       logger,
       method,
       (original) =>
         function (...args) {
-          note(args[0], written());
+          note(args[0], written(args[0], this));
           return original.apply(this, args);
         },
     );
@@ -48,7 +49,8 @@ export function followContexts(logger: object): () => void {
         }
       },
   );
-  return undoAll([undoTransform, noting('write', () => context.active()), noting('push', () => formatting)]);
+  const ofWrite = (info: unknown, writer: object): Context => withGivenErrors(context.active(), info, writer);
+  return undoAll([undoTransform, noting('write', ofWrite), noting('push', () => formatting)]);
 }
 
 export interface WinstonLogger {

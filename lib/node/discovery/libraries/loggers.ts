@@ -36,7 +36,12 @@ function findPino(search: Search): void {
       pino ??= require('../../../export/otlp/logs/found-pino');
       search.observe(() => pino?.followPinoStream(stream));
     }
-    pino?.expectPinoLine(stream, { lastLogger: logger, lastLevel: given?.[2], lastTime: given?.[3] });
+    pino?.expectPinoLine(stream, {
+      lastLogger: logger,
+      lastObj: given?.[0],
+      lastLevel: given?.[2],
+      lastTime: given?.[3],
+    });
   };
   const listener = (message: unknown): void => search.attempt(() => beforeLine(message as PinoLine));
   subscribe(PINO_CHANNEL, listener);
