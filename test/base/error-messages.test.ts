@@ -131,6 +131,7 @@ for (const discover of [false, true]) {
       logger.error(error());
       logger.error({ reason: rich() }, 'saving failed');
       pino({}, discover ? sink() : pinoStream()).error(new Error('a: b'), 'saving failed');
+      pino({ errorKey: 'e' }, discover ? sink() : pinoStream()).error(rich());
       const { combine, errors, json, simple, prettyPrint, metadata, logstash } = format;
       for (const last of [json(), simple(), prettyPrint(), combine(metadata(), json()), logstash()]) {
         const transport = discover ? new transports.Stream({ stream: sink() }) : winstonTransport();
@@ -144,7 +145,7 @@ for (const discover of [false, true]) {
     assert.equal(textOf(collector.logs).match(/.{0,150}alice/)?.[0], undefined);
     assert.deepEqual(
       collector.logs.map(({ body }) => body),
-      ['?', 'saving failed', 'saving failed', ...Array(5).fill(['?', 'saving failed ?', '?']).flat()],
+      ['?', 'saving failed', 'saving failed', '?', ...Array(5).fill(['?', 'saving failed ?', '?']).flat()],
     );
   });
 }

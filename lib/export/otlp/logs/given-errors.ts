@@ -41,7 +41,12 @@ export function withoutPinoErrors(body: unknown, fields: Fields, given: unknown)
   if (!errorRecording.omitsMessages || !isRecord(given)) return body;
   const errors = Object.entries(given).filter((entry): entry is [string, Error & Fields] => entry[1] instanceof Error);
   for (const [key, error] of errors) {
-    if (key in fields && !isError(fields[key])) fields[key] = { type: classNameOf(error), code: codeOf(error) };
+    if (!(key in fields)) continue;
+    const written = fields[key];
+    const { type = classNameOf(error), message, stack } = isError(written) ? written : ({} as Fields);
+    const code = codeOf(error) === undefined ? undefined : error.code;
+    // The encoder needs the message to tell it from the frames, and then removes it.
+    fields[key] = { type, ...(code !== undefined && { code }), ...(stack !== undefined && { message, stack }) };
   }
   return typeof body === 'string' ? withoutMessages(body, messagesOf(errors.map(([, error]) => error))) : body;
 }
