@@ -135,7 +135,7 @@ for (const name of ['bullmq', 'bullmq-5']) {
     const job = await queue.add('later', {}, { delay: 1000, timestamp: Date.now() - 3_600_000 });
     await job.changeDelay(3_600_000);
     worker.run();
-    await until(() => worker.waiting);
+    await until(() => worker.waiting !== null);
     await job.changeDelay(100);
     await processed(captured, 1);
     await flows.add({ name: 'parent', queueName: queue.name, children: [{ name: 'child', queueName: queue.name }] });
