@@ -3,7 +3,7 @@ import { withoutSecretsUpTo } from './secrets/scanner';
 import { copyOfText, cut } from './text';
 
 /** Every form that the scanner knows has one of these. */
-const SIGN_OF_SECRET = /[:=<% ]|--|eyJ/;
+const SIGN_OF_SECRET = /[:=<% []|--|eyJ/;
 const { clean } = quotedTexts;
 const LONGEST_REMEMBERED = 2048;
 

@@ -43,6 +43,13 @@ function planted({ below, pick }: ReturnType<typeof seeded>): string {
     () => `${pick(['curl -u app:', 'mysql -h db -p', 'redis-cli -a '])}${word} host`,
     () => JSON.stringify({ user: 'ann', [key]: pick([any, [any, any], { value: any }]) }, null, pick([0, 2])),
     () => inspect({ [key]: any }),
+    () =>
+      pick([JSON.stringify, inspect])([
+        ['accept', '*/*'],
+        [pick([key, 'Authorization']), `Basic ${token}`],
+      ]),
+    () => JSON.stringify({ name: key, value: any }, null, pick([0, 2])),
+    () => `- name: ${key}\n  value: ${word}`,
     () => `<${key}>${word}</${key}>`,
     () => `-----BEGIN PRIVATE KEY-----\n${token}\n${token}\n-----END PRIVATE KEY-----`,
   ])();
@@ -196,4 +203,9 @@ test('ordinary messages, stacks, routes, SQL and tag values stay readable', () =
   ]) {
     assert.equal(redact(text), text);
   }
+});
+
+test('a list of names, and an entry whose name is no secret, stay readable', () => {
+  for (const text of ['["password","email","name"]', '["accept","*/*"]', '{"name":"PORT","value":"80"}'])
+    assert.equal(redact(text), text);
 });

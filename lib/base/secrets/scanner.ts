@@ -1,6 +1,7 @@
 // Finds the secrets of a text in one pass. It stops at each mark, asks whether a secret begins there, and goes on after
 // that secret. What looks ahead without finding one stops at the next mark of its kind, which keeps the time linear.
 import { copyOfText } from '../text';
+import { secretOfNamedValue, secretOfTuple } from './entries';
 import { decoded, HINT } from './keys';
 import { namesSecret, secretOfPair } from './pairs';
 import { ENDS, matchAt, nextMatch, type Secret, valueAt } from './values';
@@ -11,7 +12,7 @@ const USER_INFO = `${REDACTED}:${REDACTED}`;
 const PAST_CUT = 256;
 const DEEPEST_ENCODING = 2;
 
-const MARK = /[:=<]|%(?:3[adAD]|25)| [-']|--|[Bb]earer |eyJ/g;
+const MARK = /[:=<[]|%(?:3[adAD]|25)| [-']|--|[Bb]earer |eyJ/g;
 /** A text with neither a secret key nor one of these has no secret, which is quicker to see than to scan it. */
 const WITHOUT_KEY = /[@…]|\.\.\.|eyJ| -[upa]|--| '/;
 
@@ -136,10 +137,12 @@ function secretAt(scan: Scan, at: number): Secret | undefined {
     case ':': {
       const slashes = matchAt(SLASHES, text, at);
       if (slashes !== '') return userInfo(scan, at + slashes.length);
-      return secretOfPair(text, at, () => 0) ?? passwordBeforeHost(scan, at + 1);
+      return secretOfNamedValue(text, at) ?? secretOfPair(text, at, () => 0) ?? passwordBeforeHost(scan, at + 1);
     }
     case '=':
       return secretOfPair(text, at, () => sqlEndOf(scan));
+    case '[':
+      return secretOfTuple(text, at);
     case '%':
       return encodedWord(scan, at);
     case '<':
