@@ -33,16 +33,26 @@ type Attempt = (bail: (error: Error) => void, retries: number, millis: number) =
 /** Our warning tells of a failure once. KafkaJS would log it to the application's logger at each scrape. */
 const SILENT = { error() {}, warn() {}, info() {}, debug() {} };
 
-function tryOnce(attempt: Attempt): Promise<unknown> {
-  return new Promise((resolve, reject) => attempt(reject, 0, 0).then(resolve, reject));
+/** KafkaJS needs a further attempt to load its metadata, and one for each broker of its list that is down. */
+const ATTEMPTS = 3;
+
+/** Tries again with no pause, whose timer would keep the process alive. */
+function tryWithoutPauses(attempt: Attempt): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const run = (retries: number): Promise<unknown> =>
+      attempt(reject, retries, 0).then(resolve, (error) =>
+        error?.retriable && retries + 1 < ATTEMPTS ? run(retries + 1) : reject(error),
+      );
+    void run(0);
+  });
 }
 
 /** Calls `onConnection` with each connection that the cluster makes, before it connects. */
 function tame(cluster: Record<string, object | undefined>, onConnection: (connection: Connection) => void): void {
   const builder = cluster.connectionPoolBuilder ?? cluster.connectionBuilder;
   if (builder === undefined || !('build' in builder) || cluster.brokerPool === undefined) return;
-  Object.assign(cluster, { retrier: tryOnce });
-  Object.assign(cluster.brokerPool, { retrier: tryOnce, logger: SILENT });
+  Object.assign(cluster, { retrier: tryWithoutPauses });
+  Object.assign(cluster.brokerPool, { retrier: tryWithoutPauses, logger: SILENT });
   wrapMethod(
     builder,
     'build',
@@ -55,7 +65,7 @@ function tame(cluster: Record<string, object | undefined>, onConnection: (connec
   );
 }
 
-/** An admin client that never retries. `breakOff` fails all its requests at once, those that come later too. */
+/** An admin client that never pauses between attempts. `breakOff` fails all its requests at once, those that come later too. */
 export function impatientAdmin(kafka: AdminMaker): { admin: Admin; breakOff(): void } {
   const sockets = new Set<Socket>();
   let reason: Error | undefined;
