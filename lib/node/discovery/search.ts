@@ -1,6 +1,7 @@
 // What the finder of one library works with. Nothing that it does through this can throw into the application.
-import { attachProvisionally, sharedMap, wrapMethod } from '../../base/attach';
+import { attachProvisionally, wrapMethod } from '../../base/attach';
 import { warn } from '../../base/warnings';
+import { hasInstrumentation } from '../../integrations/http/client/other-tracers';
 import { watchBeneath } from './beneath';
 import type { ClassListener } from './classes';
 import { noteFinding } from './findings';
@@ -19,8 +20,6 @@ export interface Watchers {
   /** Keeps the undo of an attachment for as long as its target lives. */
   holdWeakly(undo: () => void): void;
 }
-
-const instrumentations = sharedMap<ReadonlySet<string>>('otel-observation.instrumentations.v1');
 
 export class Search {
   readonly library: string;
@@ -92,9 +91,7 @@ export class Search {
    * told. One that `setup` was not given shows by the mark that it leaves on a method that it has patched.
    */
   givesWayTo(name: string, ...patchedMethods: readonly unknown[]): boolean {
-    const isOn =
-      instrumentations.get(globalThis)?.has(`@opentelemetry/instrumentation-${name}`) ||
-      patchedMethods.some((method) => Object(method).__wrapped === true);
+    const isOn = hasInstrumentation(name) || patchedMethods.some((method) => Object(method).__wrapped === true);
     if (isOn) this.skip(`OpenTelemetry's instrumentation-${name} does`);
     return isOn;
   }
